@@ -1,0 +1,9 @@
+//! What bytes are: their type, their digests, and random access to them.
+
+mod digest;
+mod kind;
+mod source;
+
+pub(crate) use digest::{Algorithm, Digest, Hasher};
+pub(crate) use kind::Kind;
+pub(crate) use source::{FileSource, Source, shrank};

@@ -1,0 +1,74 @@
+//! Random access to the bytes of an object that is being scanned.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+
+/// Bytes that can be read at any position.
+pub(crate) trait Source {
+    /// The object's size in bytes.
+    fn size(&self) -> u64;
+
+    /// Fills all of `buffer` from `offset`. The range must lie within [`Source::size`].
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// The given range without a copy, if it is in memory.
+    fn in_memory(&self, _offset: u64, _length: usize) -> Option<&[u8]> {
+        None
+    }
+
+    /// Up to `length` bytes from `offset`; fewer only where the object ends.
+    fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
+        let length = self.size().saturating_sub(offset).min(length as u64) as usize;
+        if length == 0 {
+            return Ok(Cow::Borrowed(&[]));
+        }
+        if let Some(bytes) = self.in_memory(offset, length) {
+            return Ok(Cow::Borrowed(bytes));
+        }
+        let mut buffer = vec![0; length];
+        self.fill(offset, &mut buffer)?;
+        Ok(Cow::Owned(buffer))
+    }
+}
+
+impl Source for &[u8] {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let bytes = self.in_memory(offset, buffer.len());
+        buffer.copy_from_slice(bytes.ok_or(io::ErrorKind::UnexpectedEof)?);
+        Ok(())
+    }
+
+    fn in_memory(&self, offset: u64, length: usize) -> Option<&[u8]> {
+        self.get(usize::try_from(offset).ok()?..)?.get(..length)
+    }
+}
+
+/// An open file, read by position. It is never mapped: truncation would kill the process.
+pub(crate) struct FileSource<'a> {
+    pub(crate) file: &'a File,
+    pub(crate) size: u64,
+}
+
+impl Source for FileSource<'_> {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.file.read_exact_at(buffer, offset).map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => shrank(),
+            _ => error,
+        })
+    }
+}
+
+/// The error for a file that ends before the size it had when its scan began.
+pub(crate) fn shrank() -> io::Error {
+    io::Error::new(io::ErrorKind::UnexpectedEof, "the file shrank while it was being scanned")
+}

@@ -1,0 +1,7 @@
+//! A streaming signature scanner.
+
+mod content;
+mod rule;
+mod scan;
+
+pub use scan::{Detection, Match, Report, ScanOptions, Status};

@@ -1,0 +1,103 @@
+//! The one model that every signature format is lowered to.
+//!
+//! A [`Rule`] is some [`Pattern`]s, a [`Condition`] over them, and the [`Scope`] of content it
+//! applies to. Digests come by the million, so they have the lighter [`HashRule`].
+
+mod byte_set;
+mod condition;
+mod pattern;
+
+use serde::{Deserialize, Serialize};
+
+use crate::content::{Digest, Kind};
+pub(crate) use byte_set::ByteSet;
+pub(crate) use condition::{Comparison, Condition};
+pub(crate) use pattern::{
+    Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rule {
+    pub(crate) name: String,
+    pub(crate) scope: Scope,
+    pub(crate) patterns: Vec<Pattern>,
+    pub(crate) condition: Condition,
+    pub(crate) details: Details,
+}
+
+impl Rule {
+    /// A rule that holds wherever its one pattern is found.
+    pub(crate) fn single(name: String, scope: Scope, pattern: Pattern) -> Rule {
+        let (condition, details) = (Condition::Found(0), Details::default());
+        Rule { name, scope, patterns: vec![pattern], condition, details }
+    }
+}
+
+/// What an author says about a rule. It never affects a verdict.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Details {
+    pub(crate) description: Option<String>,
+    pub(crate) tags: Vec<String>,
+}
+
+/// The kinds of content that a rule is run on.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub(crate) struct Scope(u32);
+
+impl Scope {
+    /// Every object and every normalised view of it, like ClamAV's target 0.
+    pub(crate) const EVERYTHING: Scope = Scope((1 << Kind::ALL.len()) - 1);
+    /// Every object's own bytes, and no normalised view.
+    pub(crate) const OWN_BYTES: Scope = Scope(
+        Scope::EVERYTHING.0 & !(Scope::only(Kind::HtmlView).0 | Scope::only(Kind::TextView).0),
+    );
+
+    pub(crate) const fn only(kind: Kind) -> Scope {
+        Scope(1 << kind as u32)
+    }
+
+    pub(crate) fn union(self, other: Scope) -> Scope {
+        Scope(self.0 | other.0)
+    }
+
+    pub(crate) fn contains(self, kind: Kind) -> bool {
+        self.0 & Scope::only(kind).0 != 0
+    }
+}
+
+/// A signature that is a digest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct HashRule<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) subject: Subject,
+    pub(crate) digest: Digest,
+    /// The subject's size in bytes, if the signature states it.
+    pub(crate) size: Option<u64>,
+}
+
+/// What a [`HashRule`] is the digest of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Subject {
+    /// An object's own bytes.
+    Object,
+    /// An object's own bytes or a normalised view of them, as in ClamAV.
+    ObjectOrView,
+    /// An object that is known to be harmless, whatever else matches in it.
+    Allowed,
+    /// One section of a PE file.
+    Section,
+    /// The import table of a PE file.
+    Imports,
+}
+
+impl Subject {
+    pub(crate) const ALL: [Subject; 5] = [
+        Subject::Object,
+        Subject::ObjectOrView,
+        Subject::Allowed,
+        Subject::Section,
+        Subject::Imports,
+    ];
+}

@@ -1,0 +1,7 @@
+//! Scanning one object, and many in parallel.
+
+mod options;
+mod report;
+
+pub use options::ScanOptions;
+pub use report::{Detection, Match, Report, Status};

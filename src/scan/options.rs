@@ -1,0 +1,38 @@
+//! How to scan.
+
+/// Settings for a `Scanner`. Start from [`ScanOptions::default`] and set fields.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ScanOptions {
+    /// Stop at an object's first detection.
+    pub first: bool,
+    /// Count each detection's occurrences.
+    pub count: bool,
+    /// List each detection's occurrences, up to `max_matches`.
+    pub matches: bool,
+    /// The most occurrences listed for one signature.
+    pub max_matches: usize,
+    /// Scan members and normalised views as well as an object's own bytes.
+    pub unpack: bool,
+    /// Skip ahead with the vector filter. Turning it off never changes a verdict.
+    pub filter: bool,
+    /// How many bytes to read at a time, from 1 up. It never changes a verdict.
+    pub chunk_size: usize,
+    /// The most bytes kept of a pipe or stream, when signatures may need a second look at it.
+    pub max_spool: u64,
+}
+
+impl Default for ScanOptions {
+    fn default() -> ScanOptions {
+        ScanOptions {
+            first: false,
+            count: false,
+            matches: false,
+            max_matches: 1000,
+            unpack: true,
+            filter: true,
+            chunk_size: 256 << 10,
+            max_spool: 4 << 30,
+        }
+    }
+}
