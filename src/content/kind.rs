@@ -5,7 +5,7 @@
 pub(crate) enum Kind {
     /// Anything not named below, plain text included.
     Other,
-    /// Everything that starts with `MZ`, well formed or not.
+    /// Everything that starts with `MZ`, well formed or not, or has a PE header near its start.
     Pe,
     /// Everything that starts with `\x7fELF`, well formed or not.
     Elf,

@@ -3,7 +3,9 @@
 mod digest;
 mod kind;
 mod source;
+mod typing;
 
 pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use kind::Kind;
 pub(crate) use source::{FileSource, Source, shrank};
+pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, Units, classify, identify};
