@@ -1,7 +1,10 @@
 //! A streaming signature scanner.
 
+mod automaton;
 mod content;
+mod engine;
 mod rule;
 mod scan;
 
-pub use scan::{Detection, Match, Report, ScanOptions, Status};
+pub use engine::{Detection, Match};
+pub use scan::{Report, ScanOptions, Status};

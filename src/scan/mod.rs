@@ -4,4 +4,4 @@ mod options;
 mod report;
 
 pub use options::ScanOptions;
-pub use report::{Detection, Match, Report, Status};
+pub use report::{Report, Status};

@@ -1,0 +1,79 @@
+//! The short strings that are searched for.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+/// The longest atom: what one 128-bit comparison can confirm.
+pub(crate) const MAX_ATOM: usize = 16;
+
+/// Clears the bit in which the two cases of an ASCII letter differ.
+pub(super) const CASE_FOLD: u8 = 0xdf;
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize,
+)]
+#[repr(C)]
+pub(crate) struct Atom {
+    bytes: [u8; MAX_ATOM],
+    /// The caller's number for this atom, given back in each [`Hit`].
+    pub(crate) id: u32,
+    length: u8,
+    caseless: u8,
+    /// In a filter's copy of the atom, where the bytes that the filter tests begin.
+    pub(super) gram_offset: u16,
+}
+
+/// One occurrence of an atom.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Hit {
+    /// The index in the text just past the atom's last byte.
+    pub(crate) end: u32,
+    pub(crate) id: u32,
+}
+
+impl Atom {
+    /// An atom of 1 to [`MAX_ATOM`] bytes. A caseless one matches either case of ASCII letters.
+    pub(crate) fn new(text: &[u8], caseless: bool, id: u32) -> Atom {
+        let caseless = caseless && text.iter().any(u8::is_ascii_alphabetic);
+        let mut bytes = [0; MAX_ATOM];
+        bytes[..text.len()].copy_from_slice(text);
+        if caseless {
+            bytes.make_ascii_lowercase();
+        }
+        Atom { bytes, id, length: text.len() as u8, caseless: caseless.into(), gram_offset: 0 }
+    }
+
+    /// Clamped, so that no stored atom can index out of bounds.
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        usize::from(self.length).clamp(1, MAX_ATOM)
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.bytes[..self.len()]
+    }
+
+    pub(crate) fn is_caseless(&self) -> bool {
+        self.caseless != 0
+    }
+
+    #[inline]
+    pub(super) fn starts_at(&self, text: &[u8], start: usize) -> bool {
+        let Some(rest) = text.get(start..) else { return false };
+        if let Some(window) = rest.first_chunk() {
+            let fold = if self.is_caseless() { CASE_FOLD } else { 0xff };
+            let difference = u128::from_le_bytes(*window) ^ u128::from_le_bytes(self.bytes);
+            let mask = u128::from_le_bytes([fold; MAX_ATOM]) >> (8 * (MAX_ATOM - self.len()));
+            if difference & mask != 0 {
+                return false;
+            }
+            if !self.is_caseless() {
+                return true;
+            }
+        }
+        rest.get(..self.len()).is_some_and(|window| match self.is_caseless() {
+            true => window.eq_ignore_ascii_case(self.bytes()),
+            false => window == self.bytes(),
+        })
+    }
+}

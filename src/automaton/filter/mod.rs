@@ -1,0 +1,127 @@
+//! The fast way to find atoms: rule out nearly every position with vector code, and compare whole
+//! atoms at the few that remain.
+//!
+//! Atoms are shared out by length among up to three [`Lane`]s, which hash a few bytes at every
+//! fourth, second or single position, and one [`Few`], which suits a handful of any length.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod few;
+mod grams;
+mod kernel;
+mod lane;
+mod plan;
+mod portable;
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Atom, Hit, MAX_ATOM};
+pub(crate) use few::Few;
+pub(crate) use kernel::Kernel;
+use lane::Lane;
+pub(crate) use lane::Slot;
+pub(crate) use plan::FilterTables;
+
+/// How many atoms the filter may compare for each byte before the automaton would be faster.
+const COMPARISONS_PER_BYTE: usize = 2;
+
+/// The small part of a filter, which says how to read its tables.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FilterPlan {
+    lanes: Vec<Lane>,
+    few: Option<Few>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Filter<'a> {
+    pub(crate) plan: &'a FilterPlan,
+    pub(crate) words: &'a [u32],
+    pub(crate) slots: &'a [Slot],
+    pub(crate) entries: &'a [Atom],
+}
+
+/// Buffers that searches reuse.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    /// One bit for each position tested.
+    passed: Vec<u64>,
+    /// Positions that may hold an atom, each with its slot.
+    candidates: Vec<[u32; 2]>,
+}
+
+/// One search under way.
+struct Search<'a> {
+    text: &'a [u8],
+    /// Where the last byte of a wanted hit lies.
+    range: Range<usize>,
+    kernel: Kernel,
+    hits: &'a mut Vec<Hit>,
+    comparisons_left: usize,
+}
+
+/// Candidates are so dense that the automaton should take over.
+struct TooDense;
+
+impl Filter<'_> {
+    /// Adds every occurrence whose last byte lies in `text[range]` to `hits`, in no set order.
+    /// Returns `false`, having added none, if the automaton would be faster on this text.
+    pub(crate) fn find(
+        &self,
+        kernel: Kernel,
+        text: &[u8],
+        range: Range<usize>,
+        scratch: &mut Scratch,
+        hits: &mut Vec<Hit>,
+    ) -> bool {
+        let earlier_hits = hits.len();
+        let comparisons_left = (range.len() + MAX_ATOM) * COMPARISONS_PER_BYTE;
+        let mut search = Search { text, range, kernel, hits, comparisons_left };
+        let finished = (self.plan.few.iter().all(|few| few.search(&mut search, scratch).is_ok()))
+            && self.plan.lanes.iter().all(|lane| lane.search(self, &mut search, scratch).is_ok());
+        if !finished {
+            hits.truncate(earlier_hits);
+        }
+        finished
+    }
+}
+
+impl Search<'_> {
+    /// The positions at which a gram of a wanted hit can begin.
+    fn gram_starts(&self) -> Range<usize> {
+        self.range.start.saturating_sub(MAX_ATOM - 1)..self.range.end
+    }
+
+    /// Compares the atoms that have a gram like the one at `position`.
+    #[inline]
+    fn confirm(&mut self, position: usize, atoms: &[Atom]) -> Result<(), TooDense> {
+        self.comparisons_left = self.comparisons_left.checked_sub(atoms.len()).ok_or(TooDense)?;
+        for atom in atoms {
+            let start = position.wrapping_sub(atom.gram_offset.into());
+            if atom.starts_at(self.text, start) && self.range.contains(&(start + atom.len() - 1)) {
+                self.hits.push(Hit { end: (start + atom.len()) as u32, id: atom.id });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The indexes of the bits set in `word`.
+#[inline]
+fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
+        word &= word - 1;
+        Some(bit)
+    })
+}
+
+/// The `N` bytes at `position`, with zeros for those past the end of the text.
+#[inline]
+fn padded<const N: usize>(text: &[u8], position: usize) -> [u8; N] {
+    let rest = text.get(position..).unwrap_or_default();
+    rest.first_chunk()
+        .copied()
+        .unwrap_or_else(|| std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0)))
+}

@@ -1,0 +1,34 @@
+//! The filter's inner loops in plain Rust: the twin of the vector code, and its help at a text's end.
+
+use std::ops::Range;
+
+use super::few::Nibbles;
+use super::lane::{GramHash, bloom_bits, top_bits};
+use super::padded;
+
+/// Sets the bits in `range` to what `test` says, and clears the rest of the last word.
+#[inline]
+pub(super) fn fill(bits: &mut [u64], range: Range<usize>, test: impl Fn(usize) -> bool) {
+    for (index, word) in bits.iter_mut().enumerate().skip(range.start / 64) {
+        let first = range.start.max(index * 64);
+        *word &= (1 << (first % 64)) - 1;
+        for bit in first..range.end.min(index * 64 + 64) {
+            *word |= u64::from(test(bit)) << (bit % 64);
+        }
+    }
+}
+
+#[inline]
+pub(super) fn gram_passes(hash: GramHash, words: &[u32], text: &[u8], position: usize) -> bool {
+    let hash = hash.of(padded(text, position));
+    words.get(top_bits(hash, words.len())).is_some_and(|word| bloom_bits(hash) & !word == 0)
+}
+
+/// The buckets, one bit each, that accept the bytes at `position`.
+#[inline]
+pub(super) fn buckets_at(nibbles: &Nibbles, text: &[u8], position: usize) -> u8 {
+    let bytes: [u8; super::few::WIDTH] = padded(text, position);
+    nibbles.iter().zip(bytes).fold(u8::MAX, |buckets, ([low, high], byte)| {
+        buckets & low[usize::from(byte & 15)] & high[usize::from(byte >> 4)]
+    })
+}

@@ -1,0 +1,96 @@
+//! Building the Aho-Corasick automaton: a trie, suffix links and output links, in one
+//! breadth-first pass.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::search::{ROOT, State};
+use super::{Atom, Automaton, Node, Output};
+
+/// How many states get a full row. At 1 KiB each, more would no longer stay in the cache.
+const FULL_ROWS: usize = 512;
+
+#[derive(Default)]
+pub(crate) struct AutomatonTables {
+    folds_case: bool,
+    rows: Vec<[State; 256]>,
+    nodes: Vec<Node>,
+    labels: Vec<u8>,
+    outputs: Vec<Output>,
+}
+
+/// A state that has yet to get its children: the atoms that pass through it, and its depth.
+struct Unvisited {
+    atoms: Range<usize>,
+    depth: usize,
+}
+
+impl AutomatonTables {
+    pub(crate) fn build(atoms: &[Atom]) -> AutomatonTables {
+        let folds_case = atoms.iter().any(Atom::is_caseless);
+        let mut tables = AutomatonTables { folds_case, ..AutomatonTables::default() };
+        tables.add_state(0, ROOT);
+        let mut atoms = atoms.to_vec();
+        let mut queue = VecDeque::from([Unvisited { atoms: 0..atoms.len(), depth: 0 }]);
+        let mut state = 0;
+        while let Some(Unvisited { atoms: range, depth }) = queue.pop_front() {
+            let next_byte = |atom: &Atom| {
+                let byte = atom.bytes().get(depth).copied();
+                if folds_case { byte.map(|byte| byte.to_ascii_lowercase()) } else { byte }
+            };
+            atoms[range.clone()].sort_by_key(next_byte);
+            let Node { suffix, .. } = tables.nodes[state];
+            tables.nodes[state].first_child = tables.nodes.len() as State;
+            tables.nodes[state].output = tables.nodes[suffix as usize].output;
+            let mut start = range.start;
+            for group in atoms[range].chunk_by(|a, b| next_byte(a) == next_byte(b)) {
+                match next_byte(&group[0]) {
+                    None => tables.add_outputs(state, group),
+                    Some(byte) => {
+                        let link = if depth == 0 { ROOT } else { tables.view().step(suffix, byte) };
+                        tables.add_state(byte, link);
+                        queue.push_back(Unvisited {
+                            atoms: start..start + group.len(),
+                            depth: depth + 1,
+                        });
+                    }
+                }
+                start += group.len();
+            }
+            if state < FULL_ROWS {
+                tables.add_row(state);
+            }
+            state += 1;
+        }
+        // Ends the last state's children.
+        tables.nodes.push(Node { first_child: state as State, ..Node::default() });
+        tables
+    }
+
+    pub(crate) fn view(&self) -> Automaton<'_> {
+        let AutomatonTables { folds_case, rows, nodes, labels, outputs } = self;
+        Automaton { folds_case: *folds_case, rows, nodes, labels, outputs }
+    }
+
+    fn add_state(&mut self, label: u8, suffix: State) {
+        self.nodes.push(Node { suffix, ..Node::default() });
+        self.labels.push(label);
+    }
+
+    fn add_outputs(&mut self, state: usize, atoms: &[Atom]) {
+        for &atom in atoms {
+            self.outputs.push(Output { atom, next: self.nodes[state].output });
+            self.nodes[state].output = self.outputs.len() as u32;
+        }
+    }
+
+    /// Call once the children of `state` are the last nodes.
+    fn add_row(&mut self, state: usize) {
+        let Node { first_child, suffix, .. } = self.nodes[state];
+        let mut row = self.rows.get(suffix as usize).copied().unwrap_or([ROOT; 256]);
+        for child in first_child as usize..self.nodes.len() {
+            row[usize::from(self.labels[child])] = child as State;
+        }
+        self.rows.push(row);
+    }
+}

@@ -1,0 +1,85 @@
+//! A signature that matched, and where.
+
+/// One signature that matched.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Detection {
+    pub(crate) name: String,
+    pub(crate) description: Option<String>,
+    pub(crate) tags: Vec<String>,
+    pub(crate) member: Vec<Vec<u8>>,
+    pub(crate) offset: Option<u64>,
+    pub(crate) count: Option<u64>,
+    pub(crate) matches: Option<Vec<Match>>,
+    pub(crate) matches_capped: bool,
+}
+
+impl Detection {
+    /// The signature's own name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The signature's description, if its author gave one.
+    pub fn description(&self) -> Option<&str> {
+        self.description.as_deref()
+    }
+
+    /// The signature's tags.
+    pub fn tags(&self) -> &[String] {
+        &self.tags
+    }
+
+    /// The names of the nested members that lead to the match, outermost first; empty for a match
+    /// in the object itself.
+    pub fn member(&self) -> &[Vec<u8>] {
+        &self.member
+    }
+
+    /// Where the first occurrence starts, counting from 0. A hash signature has none.
+    pub fn offset(&self) -> Option<u64> {
+        self.offset
+    }
+
+    /// The number of occurrences, if counting was asked for. An occurrence is one pattern ending
+    /// at one position; a hash signature occurs once.
+    pub fn count(&self) -> Option<u64> {
+        self.count
+    }
+
+    /// The occurrences by offset, if listing them was asked for.
+    pub fn matches(&self) -> Option<&[Match]> {
+        self.matches.as_deref()
+    }
+
+    /// Whether there were more occurrences than [`Detection::matches`] lists.
+    pub fn matches_capped(&self) -> bool {
+        self.matches_capped
+    }
+}
+
+/// One occurrence of a pattern.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Match {
+    pub(crate) offset: u64,
+    pub(crate) length: u64,
+}
+
+impl Match {
+    /// Where it starts, counting from 0.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// Its length in bytes, gaps included.
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    pub(crate) fn between(start: u64, end: u64) -> Match {
+        Match { offset: start, length: end.saturating_sub(start) }
+    }
+
+    pub(crate) fn end(&self) -> u64 {
+        self.offset + self.length
+    }
+}
