@@ -1,10 +1,12 @@
 //! What bytes are: their type, their digests, and random access to them.
 
+mod container;
 mod digest;
 mod kind;
 mod source;
 mod typing;
 
+pub(crate) use container::Container;
 pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use kind::Kind;
 pub(crate) use source::{FileSource, Source, shrank};

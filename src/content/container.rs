@@ -1,0 +1,81 @@
+//! The kinds of object that hold other objects.
+
+use serde::{Deserialize, Serialize};
+
+/// What a member was found in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Container {
+    Gzip,
+    Bzip2,
+    Xz,
+    Zstd,
+    Szdd,
+    Swf,
+    Zip,
+    /// A zip that is a Word document. Signatures tell it from other zips, as they do the next two.
+    Docx,
+    Xlsx,
+    Pptx,
+    Tar,
+    /// A tar from before POSIX, which has no magic number.
+    OldTar,
+    CpioBinary,
+    CpioOdc,
+    CpioNewc,
+    CpioCrc,
+    Ar,
+    SevenZip,
+    Rar,
+    Cab,
+    Iso,
+    Mail,
+    Tnef,
+    Uuencoded,
+    Ole2,
+    OneNote,
+    Pdf,
+    Rtf,
+    Html,
+    /// A Windows program with an archive in it.
+    Program,
+    /// Anything else with an archive in it.
+    Other,
+}
+
+impl Container {
+    /// The container that ClamAV's signatures call `name`, if it is one that is opened here.
+    pub(crate) fn from_clamav(name: &str) -> Option<Container> {
+        Some(match name.strip_prefix("CL_TYPE_")? {
+            "GZ" => Container::Gzip,
+            "BZ" => Container::Bzip2,
+            "XZ" => Container::Xz,
+            "ZSTD" => Container::Zstd,
+            "MSSZDD" => Container::Szdd,
+            "SWF" => Container::Swf,
+            "ZIP" | "ZIPSFX" => Container::Zip,
+            "OOXML_WORD" => Container::Docx,
+            "OOXML_XL" => Container::Xlsx,
+            "OOXML_PPT" => Container::Pptx,
+            "POSIX_TAR" => Container::Tar,
+            "OLD_TAR" => Container::OldTar,
+            "CPIO_OLD" => Container::CpioBinary,
+            "CPIO_ODC" => Container::CpioOdc,
+            "CPIO_NEWC" => Container::CpioNewc,
+            "CPIO_CRC" => Container::CpioCrc,
+            "7Z" | "7ZSFX" => Container::SevenZip,
+            "RAR" | "RARSFX" => Container::Rar,
+            "MSCAB" | "CABSFX" => Container::Cab,
+            "ISO9660" => Container::Iso,
+            "MAIL" | "MHTML" => Container::Mail,
+            "TNEF" => Container::Tnef,
+            "UUENCODED" => Container::Uuencoded,
+            "MSOLE2" => Container::Ole2,
+            "ONENOTE" => Container::OneNote,
+            "PDF" => Container::Pdf,
+            "RTF" => Container::Rtf,
+            "HTML" => Container::Html,
+            "MSEXE" => Container::Program,
+            _ => return None,
+        })
+    }
+}
