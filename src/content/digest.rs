@@ -37,6 +37,12 @@ impl Digest {
         Some(Digest { algorithm, bytes })
     }
 
+    pub(crate) fn of(algorithm: Algorithm, bytes: &[u8]) -> Digest {
+        let mut hasher = Hasher::new(algorithm);
+        hasher.update(bytes);
+        hasher.finish()
+    }
+
     fn new(algorithm: Algorithm, value: &[u8]) -> Digest {
         let mut bytes = [0; 32];
         bytes[..value.len()].copy_from_slice(value);

@@ -2,12 +2,14 @@
 
 mod container;
 mod digest;
+mod executable;
 mod kind;
 mod source;
 mod typing;
 
 pub(crate) use container::Container;
 pub(crate) use digest::{Algorithm, Digest, Hasher};
+pub(crate) use executable::{Executable, Extent};
 pub(crate) use kind::Kind;
 pub(crate) use source::{FileSource, Source, shrank};
 pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, Units, classify, identify};
