@@ -5,6 +5,7 @@ mod content;
 mod engine;
 mod rule;
 mod scan;
+mod syntax;
 
 pub use engine::{Detection, Match};
 pub use scan::{Report, ScanOptions, Status};

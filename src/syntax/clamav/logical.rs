@@ -1,0 +1,98 @@
+//! Logical signatures: `Name;Engine:81-255,Target:0;0&1;subsignature;subsignature`.
+
+use super::macros::Macros;
+use super::{expression, subsignature, target};
+use crate::rule::{Condition, Details, Rule, Scope};
+use crate::syntax::entry::Entry;
+use crate::syntax::{Field, Parsed};
+
+const MAX_SUBSIGNATURES: usize = 64;
+
+pub(super) fn parse(entry: &mut Entry<'_>, macros: &Macros) -> Parsed<()> {
+    let line = entry.line.trim();
+    let parts = || {
+        let (name, rest) = line.split_once(b';')?;
+        let (block, rest) = rest.split_once(b';')?;
+        let (logic, rest) = rest.split_once(b';')?;
+        Some((name.trim(), block, logic.trim(), rest))
+    };
+    let malformed = || line.expected("`Name;Target:n;expression;subsignature;...`");
+    let (name, block, logic, rest) = parts().ok_or_else(malformed)?;
+    if !entry.is_wanted(name)? {
+        return Ok(());
+    }
+    // A signature for another release may use syntax that this one does not know.
+    if !fits_level(block)? {
+        entry.leave_out();
+        return Ok(());
+    }
+    let (scope, mut requirements) = target_block(block)?;
+    let mut patterns = Vec::new();
+    for field in subsignatures(rest) {
+        if patterns.len() == MAX_SUBSIGNATURES {
+            return Err(
+                field.malformed(format!("there are over {MAX_SUBSIGNATURES} subsignatures"))
+            );
+        }
+        patterns.push(subsignature::parse(field, &patterns, macros)?);
+    }
+    let mut condition = expression::parse(logic, patterns.len())?;
+    if !requirements.is_empty() {
+        requirements.push(condition);
+        condition = Condition::All(requirements);
+    }
+    entry.add_rule(|name| Rule { name, scope, patterns, condition, details: Details::default() });
+    Ok(())
+}
+
+/// Splits at each `;` that is not between the slashes of a regular expression.
+fn subsignatures(mut rest: Field<'_>) -> impl Iterator<Item = Field<'_>> {
+    std::iter::from_fn(move || {
+        if rest.is_empty() {
+            return None;
+        }
+        let mut in_regex = false;
+        let end = memchr::memchr2_iter(b';', b'/', rest.text).find(|&at| {
+            let is_slash = rest.text[at] == b'/';
+            in_regex ^= is_slash && !rest.text[..at].ends_with(b"\\");
+            !is_slash && !in_regex
+        });
+        let field = rest.take(end.unwrap_or(rest.text.len()));
+        rest = rest.skip(field.text.len() + usize::from(end.is_some()));
+        Some(field.trim())
+    })
+}
+
+fn fits_level(block: Field<'_>) -> Parsed<bool> {
+    match block.split(b',').find_map(|item| item.strip_prefix("Engine:")) {
+        Some(levels) => Ok(levels.range()?.contains(&target::LEVEL)),
+        None => Ok(true),
+    }
+}
+
+/// The kinds of content that the signature is for, and what else it asks of the object.
+fn target_block(block: Field<'_>) -> Parsed<(Scope, Vec<Condition>)> {
+    let mut scope = None;
+    let mut requirements = Vec::new();
+    for item in block.split(b',') {
+        let (key, value) = item.split_once(b':').ok_or_else(|| item.expected("`Key:value`"))?;
+        match key.text {
+            b"Engine" => {}
+            b"Target" => scope = Some(target::scope(value.trim())?),
+            b"FileSize" => {
+                let (min, max) = value.range()?.into_inner();
+                requirements.push(Condition::Size { min, max });
+            }
+            b"EntryPoint" | b"NumberOfSections" => {
+                return Err(key.unsupported("conditions on executables"));
+            }
+            b"Container" | b"Intermediates" => {
+                return Err(key.unsupported("conditions on containers"));
+            }
+            b"IconGroup1" | b"IconGroup2" => return Err(key.unsupported("icon signatures")),
+            b"HandlerType" => return Err(key.unsupported("file type rules")),
+            _ => return Err(key.expected("a key such as `Engine`, `Target` or `FileSize`")),
+        }
+    }
+    Ok((scope.ok_or_else(|| block.malformed("`Target` is missing"))?, requirements))
+}

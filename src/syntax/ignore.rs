@@ -1,0 +1,56 @@
+//! Ignore lists (`.ign2` and `.ign`): signatures to leave out, by name.
+
+use std::io::{self, BufRead};
+
+use foldhash::HashMap;
+
+use super::Field;
+use super::text::{Lines, printable};
+use crate::content::{Algorithm, Digest, Hasher};
+
+/// For each name, the digest of each source line it is limited to; `None` is any line.
+#[derive(Default)]
+pub(crate) struct IgnoreList(HashMap<String, Vec<Option<Digest>>>);
+
+impl IgnoreList {
+    pub(crate) fn read(&mut self, input: impl BufRead) -> io::Result<()> {
+        let mut lines = Lines::new(input);
+        while let Some(line) = lines.next()? {
+            // Our own names can hold any character, so a line is a name whatever else it may be.
+            self.add(line.text, None);
+            let line = Field::new(line.text).trim();
+            self.add(line.text, None);
+            match line.split(b':').take(4).collect::<Vec<_>>()[..] {
+                _ if line.first() == Some(b'#') => {}
+                [name, md5] if md5.text.len() == 32 => {
+                    Digest::from_hex(md5.text).inspect(|&md5| self.add(name.text, Some(md5)));
+                }
+                [_file, number, name] if number.number::<u64>("").is_ok() => {
+                    self.add(name.text, None);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, name: &[u8], line: Option<Digest>) {
+        // clamscan prints an unofficial signature as `Name.UNOFFICIAL` or `YARA.Name.UNOFFICIAL`.
+        let bare = name.strip_suffix(b".UNOFFICIAL").unwrap_or(name);
+        for name in [name, bare, bare.strip_prefix(b"YARA.").unwrap_or(bare)] {
+            let lines = self.0.entry(printable(name).into_owned()).or_default();
+            if lines.last() != Some(&line) {
+                lines.push(line);
+            }
+        }
+    }
+
+    /// Whether the signature with this name and source text is listed.
+    pub(crate) fn contains(&self, name: &str, text: &[u8]) -> bool {
+        self.0.get(name).is_some_and(|lines| {
+            let mut md5 = Hasher::new(Algorithm::Md5);
+            md5.update(text);
+            lines.contains(&None) || lines.contains(&Some(md5.finish()))
+        })
+    }
+}

@@ -1,0 +1,276 @@
+//! Our own format: TOML, with one `[[signature]]` table for each signature.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::entry::check_name;
+use super::literal::Modifiers;
+use super::text::{excerpt, printable};
+use super::{Field, FileId, Locator, Parsed, Problem, Sink, hex, offset};
+use crate::rule::{Anchor, Condition, Details, Pattern, Placement, Rule, Scope};
+
+const ABOUT_KEYS: &[&str] = &["name", "description", "tags"];
+const MATCH_KEYS: &[&str] =
+    &["text", "hex", "all", "any", "nocase", "wide", "ascii", "fullword", "offset"];
+
+type Value<'a> = Spanned<DeValue<'a>>;
+
+pub(crate) fn parse(file: FileId, document: &[u8], sink: &mut dyn Sink) {
+    // Comments and descriptions in a legacy code page are harmless; patterns in one are refused.
+    let text = String::from_utf8_lossy(document);
+    let locator = Locator::new(file, text.as_bytes());
+    let mut reader = Reader { locator, is_lossy: matches!(text, Cow::Owned(_)), start: 0, sink };
+    if let Ok(table) = DeTable::parse(&text) {
+        return reader.document(table.get_ref(), &text);
+    }
+    // Read each signature apart, so that a syntax error costs only its own.
+    for range in sections(&text) {
+        reader.start = range.start;
+        let section = &text[range];
+        let (table, errors) = DeTable::parse_recoverable(section);
+        let Some(error) = errors.first() else {
+            reader.document(table.get_ref(), section);
+            continue;
+        };
+        let offset = error.span().map_or(0, |span| span.start);
+        let signatures = table.get_ref().get("signature").and_then(|all| all.get_ref().as_array());
+        let name = signatures.and_then(|all| name_of(all.first()?).ok());
+        let message = format!("invalid TOML: {}", printable(error.message().as_bytes()));
+        reader.skip(name.as_deref(), Problem::malformed(offset, message));
+    }
+}
+
+/// The text, cut before each line that looks like the header of a signature.
+fn sections(text: &str) -> Vec<Range<usize>> {
+    let mut sections = Vec::new();
+    let (mut start, mut end) = (0, 0);
+    for line in text.split_inclusive('\n') {
+        let header = line.trim_start().strip_prefix('[');
+        if header.is_some_and(|rest| rest.trim_start_matches(['[', ' ']).starts_with("sig")) {
+            sections.push(start..end);
+            start = end;
+        }
+        end += line.len();
+    }
+    sections.push(start..end);
+    sections
+}
+
+struct Reader<'a> {
+    locator: Locator<'a>,
+    /// Whether bytes that are not UTF-8 were replaced.
+    is_lossy: bool,
+    /// Where the text that is being parsed starts in the file.
+    start: usize,
+    sink: &'a mut dyn Sink,
+}
+
+impl Reader<'_> {
+    fn document(&mut self, table: &DeTable<'_>, text: &str) {
+        for (key, value) in table {
+            let problem = match value.get_ref() {
+                DeValue::Array(signatures) if key.get_ref() == "signature" => {
+                    signatures.iter().for_each(|signature| self.signature(signature, text));
+                    continue;
+                }
+                _ if key.get_ref() == "signature" => "write the header as `[[signature]]`".into(),
+                _ if ABOUT_KEYS.contains(&&**key.get_ref()) => {
+                    "a signature starts with the line `[[signature]]`".into()
+                }
+                _ => unknown_key(key.get_ref(), &["signature"]),
+            };
+            self.skip(None, Problem::malformed(key.span().start, problem));
+        }
+    }
+
+    fn signature(&mut self, signature: &Value<'_>, text: &str) {
+        let name = name_of(signature);
+        let source = text.get(signature.span()).unwrap_or_default().as_bytes();
+        if name.as_ref().is_ok_and(|name| self.sink.ignores(name, source)) {
+            return;
+        }
+        match rule(signature, self.is_lossy) {
+            Ok(rule) => {
+                let place = self.locator.place(self.start + signature.span().start);
+                self.sink.rule(rule, place);
+            }
+            Err(problem) => self.skip(name.ok().as_deref(), problem),
+        }
+    }
+
+    fn skip(&mut self, name: Option<&str>, problem: Problem) {
+        self.sink.skip(name, self.locator.place(self.start + problem.offset), problem.cause);
+    }
+}
+
+fn name_of(signature: &Value<'_>) -> Parsed<String> {
+    let missing = || Problem::malformed(signature.span().start, "the signature has no `name`");
+    let name = field(table(signature)?.get("name").ok_or_else(missing)?)?.trim();
+    check_name(name)?;
+    Ok(printable(name.text).into_owned())
+}
+
+fn rule(signature: &Value<'_>, is_lossy: bool) -> Parsed<Rule> {
+    let keys = table(signature)?;
+    check_keys(keys, &[ABOUT_KEYS, MATCH_KEYS].concat())?;
+    let name = name_of(signature)?;
+    let description = keys.get("description").map(string).transpose()?.map(str::to_owned);
+    let tags = keys.get("tags").map(array).transpose()?.unwrap_or_default();
+    let tags = tags.iter().map(|tag| string(tag).map(str::to_owned)).collect::<Parsed<_>>()?;
+    let mut patterns = Patterns { all: Vec::new(), is_lossy };
+    let condition = patterns.group(signature, Modifiers::default())?;
+    let details = Details { description, tags };
+    Ok(Rule { name, scope: Scope::OWN_BYTES, patterns: patterns.all, condition, details })
+}
+
+/// The patterns of one signature, gathered while its condition is read.
+struct Patterns {
+    all: Vec<Pattern>,
+    is_lossy: bool,
+}
+
+impl Patterns {
+    /// A table's own pattern, its `all` and its `any`: each that it has must hold.
+    fn group(&mut self, group: &Value<'_>, inherited: Modifiers) -> Parsed<Condition> {
+        let keys = table(group)?;
+        let flag = |key, default| keys.get(key).map_or(Ok(default), boolean);
+        let modifiers = Modifiers {
+            nocase: flag("nocase", inherited.nocase)?,
+            wide: flag("wide", inherited.wide)?,
+            ascii: flag("ascii", inherited.ascii)?,
+            fullword: flag("fullword", inherited.fullword)?,
+        };
+        let own = match (keys.get("text"), keys.get("hex")) {
+            (Some(_), Some(hex)) => {
+                return Err(wrong(hex, "give `text` or `hex`; use `all` or `any` to have both"));
+            }
+            (Some(text), None) => Some(self.text(text, modifiers)?),
+            (None, Some(digits)) => {
+                let digits = field(digits)?;
+                Some(Pattern::anywhere(modifiers.forms(|spelling| hex::parse(digits, spelling))?))
+            }
+            (None, None) => None,
+        };
+        let mut parts = Vec::new();
+        match (own, keys.get("offset")) {
+            (Some(pattern), Some(offset)) => {
+                parts.push(self.add(Pattern { placement: placement(offset)?, ..pattern }));
+            }
+            (Some(pattern), None) => parts.push(self.add(pattern)),
+            (None, Some(offset)) => {
+                return Err(wrong(offset, "`offset` belongs beside the `text` or `hex` it places"));
+            }
+            (None, None) => {}
+        }
+        if let Some(all) = keys.get("all") {
+            parts.extend(self.items(all, modifiers)?);
+        }
+        if let Some(any) = keys.get("any") {
+            parts.push(Condition::Any(self.items(any, modifiers)?));
+        }
+        match parts.len() {
+            0 => Err(wrong(group, "expected `text`, `hex`, `all` or `any`")),
+            1 => Ok(parts.remove(0)),
+            _ => Ok(Condition::All(parts)),
+        }
+    }
+
+    fn items(&mut self, list: &Value<'_>, modifiers: Modifiers) -> Parsed<Vec<Condition>> {
+        let items = array(list)?;
+        if items.is_empty() {
+            return Err(wrong(list, "the list is empty"));
+        }
+        let condition = |item: &Value<'_>| match item.get_ref() {
+            DeValue::Table(keys) => {
+                check_keys(keys, MATCH_KEYS)?;
+                self.group(item, modifiers)
+            }
+            _ => self.text(item, modifiers).map(|pattern| self.add(pattern)),
+        };
+        items.iter().map(condition).collect()
+    }
+
+    fn text(&self, value: &Value<'_>, modifiers: Modifiers) -> Parsed<Pattern> {
+        let text = string(value)?;
+        if text.is_empty() {
+            return Err(wrong(value, "the text is empty"));
+        }
+        if self.is_lossy && text.contains(char::REPLACEMENT_CHARACTER) {
+            return Err(wrong(
+                value,
+                "the text is not UTF-8; save the file as UTF-8, or use `hex`",
+            ));
+        }
+        modifiers.forms(|spelling| Ok(spelling.text(text))).map(Pattern::anywhere)
+    }
+
+    fn add(&mut self, pattern: Pattern) -> Condition {
+        self.all.push(pattern);
+        Condition::Found(self.all.len() as u32 - 1)
+    }
+}
+
+fn placement(value: &Value<'_>) -> Parsed<Option<Placement>> {
+    let DeValue::Integer(number) = value.get_ref() else {
+        return offset::parse(field(value)?.trim());
+    };
+    match i64::from_str_radix(number.as_str(), number.radix()) {
+        Ok(offset @ 0..) => Ok(Some(Placement { anchor: Anchor::Start, offset, slack: 0 })),
+        Ok(_) => Err(wrong(value, "an offset from the end is written as in \"EOF-20\"")),
+        Err(_) => Err(wrong(value, "the offset is too large")),
+    }
+}
+
+fn check_keys(table: &DeTable<'_>, known: &[&str]) -> Parsed<()> {
+    match table.keys().find(|key| !known.contains(&&**key.get_ref())) {
+        Some(key) => Err(Problem::malformed(key.span().start, unknown_key(key.get_ref(), known))),
+        None => Ok(()),
+    }
+}
+
+fn unknown_key(key: &str, known: &[&str]) -> String {
+    let shown = excerpt(key.as_bytes());
+    let lowered = shown.to_lowercase();
+    let scored = known.iter().map(|known| (strsim::jaro_winkler(&lowered, known), known));
+    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((0.8.., closest)) => format!("unknown key `{shown}`; did you mean `{closest}`?"),
+        _ => format!("unknown key `{shown}`; expected `{}`", known.join("`, `")),
+    }
+}
+
+fn wrong(value: &Value<'_>, message: impl Into<String>) -> Problem {
+    Problem::malformed(value.span().start, message)
+}
+
+fn mistyped(value: &Value<'_>, expected: &str) -> Problem {
+    wrong(value, format!("expected {expected}, found a TOML {}", value.get_ref().type_str()))
+}
+
+fn table<'v, 'a>(value: &'v Value<'a>) -> Parsed<&'v DeTable<'a>> {
+    value.get_ref().as_table().ok_or_else(|| mistyped(value, "a table"))
+}
+
+fn array<'v, 'a>(value: &'v Value<'a>) -> Parsed<&'v [Value<'a>]> {
+    let array = value.get_ref().as_array();
+    array.map(|items| &items[..]).ok_or_else(|| mistyped(value, "a list in square brackets"))
+}
+
+fn boolean(value: &Value<'_>) -> Parsed<bool> {
+    value.get_ref().as_bool().ok_or_else(|| mistyped(value, "`true` or `false`"))
+}
+
+fn string<'v>(value: &'v Value<'_>) -> Parsed<&'v str> {
+    value.get_ref().as_str().ok_or_else(|| mistyped(value, "a string"))
+}
+
+/// A string with its place, which is exact if it has no escapes.
+fn field<'v>(value: &'v Value<'_>) -> Parsed<Field<'v>> {
+    let text = string(value)?.as_bytes();
+    let quotes = value.span().len().saturating_sub(text.len());
+    // Triple quotes may be followed by a line break that is no part of the string.
+    let opening = if matches!(quotes, 6 | 7) { quotes - 3 } else { 1 };
+    Ok(Field { text, offset: value.span().start + opening })
+}

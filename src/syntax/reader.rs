@@ -1,0 +1,42 @@
+//! Hands each file to its front end.
+
+use std::io::{self, BufRead};
+
+use super::text::{MAX_LINE, read_document};
+use super::{FileId, Format, Sink, checksums, clamav, list, native};
+
+/// The front ends of one compilation, with what they keep from one file to the next.
+#[derive(Default)]
+pub(crate) struct Reader {
+    clamav: clamav::Reader,
+}
+
+impl Reader {
+    /// Reads one decoded file. An ignore list holds no signatures: it goes to an `IgnoreList`.
+    pub(crate) fn read(
+        &mut self,
+        format: Format,
+        file: FileId,
+        input: impl BufRead,
+        sink: &mut dyn Sink,
+    ) -> io::Result<()> {
+        match format {
+            Format::Native => native::parse(file, &read_document(input)?, sink),
+            Format::List => list::parse(file, input, sink)?,
+            Format::Checksums => checksums::parse(file, input, sink)?,
+            Format::TextPattern => list::one_off(file, &argument(input)?, list::text_pattern, sink),
+            Format::HexPattern => list::one_off(file, &argument(input)?, list::hex_pattern, sink),
+            Format::ClamAv(format) => self.clamav.read(format, file, input, sink)?,
+            Format::Ignore => {}
+        }
+        Ok(())
+    }
+}
+
+fn argument(input: impl BufRead) -> io::Result<Vec<u8>> {
+    let mut text = Vec::new();
+    if io::Read::read_to_end(&mut input.take(MAX_LINE as u64 + 1), &mut text)? > MAX_LINE {
+        return Err(io::Error::other(format!("it is longer than {} MiB", MAX_LINE >> 20)));
+    }
+    Ok(text)
+}

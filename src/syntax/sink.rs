@@ -1,0 +1,25 @@
+//! What every front end writes to.
+
+use super::{Cause, FileId, Place};
+use crate::rule::{HashRule, Rule};
+
+pub(crate) trait Sink {
+    /// Whether an ignore list silences the signature with this name and source text. A front end
+    /// asks once for each signature, before it adds or skips it.
+    fn ignores(&mut self, name: &str, text: &[u8]) -> bool;
+
+    /// Adds a rule and says whether it loaded. One that is refused is counted as skipped.
+    fn rule(&mut self, rule: Rule, place: Place) -> bool;
+
+    fn hash(&mut self, rule: HashRule<'_>, place: Place);
+
+    /// Counts a signature that cannot be used.
+    fn skip(&mut self, name: Option<&str>, place: Place, cause: Cause);
+
+    /// Counts a signature that its author meant for other releases of ClamAV.
+    fn leave_out(&mut self);
+
+    /// Reads the file that `from` names as `path`, as `text::read_document` does, and embeds it
+    /// with the other sources. The error says why it cannot be read.
+    fn include(&mut self, from: FileId, path: &[u8]) -> Result<(FileId, Vec<u8>), String>;
+}
