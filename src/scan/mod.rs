@@ -2,6 +2,8 @@
 
 mod options;
 mod report;
+#[cfg(feature = "cli")]
+pub(crate) mod walk;
 
 pub use options::ScanOptions;
 pub use report::{Report, Status};

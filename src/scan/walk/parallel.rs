@@ -1,0 +1,42 @@
+//! Several threads working through one iterator.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
+
+/// Gives each item to one of `threads` workers, until the items run out or a worker breaks off.
+/// Each thread makes its own worker. The calling thread is one of them, so one thread costs nothing.
+pub(crate) fn in_parallel<T, W: FnMut(T) -> ControlFlow<()>>(
+    threads: usize,
+    items: impl Iterator<Item = T> + Send,
+    new_worker: impl Fn() -> W + Sync,
+) -> Result<(), ThreadPoolBuildError> {
+    let items = Mutex::new(items.fuse());
+    let stopped = AtomicBool::new(false);
+    let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let work = || {
+        let mut worker = None;
+        while !stopped.load(Ordering::Relaxed)
+            && let Some(item) = next()
+        {
+            if worker.get_or_insert_with(&new_worker)(item).is_break() {
+                stopped.store(true, Ordering::Relaxed);
+            }
+        }
+    };
+    if threads > 1 {
+        let builder = ThreadPoolBuilder::new().num_threads(threads - 1).stack_size(STACK_SIZE);
+        builder.build()?.in_place_scope(|scope| {
+            scope.spawn_broadcast(|_, _| work());
+            work();
+        });
+    } else {
+        work();
+    }
+    Ok(())
+}
+
+/// As much as the main thread has, so that nested containers fare alike on every thread.
+const STACK_SIZE: usize = 8 << 20;
