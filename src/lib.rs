@@ -1,6 +1,9 @@
 //! A streaming signature scanner.
 
 mod automaton;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod content;
 mod engine;
 mod rule;

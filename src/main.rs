@@ -1,1 +1,5 @@
-fn main() {}
+//! The `weir` program.
+
+fn main() -> std::process::ExitCode {
+    weirscan::cli::main()
+}

@@ -1,0 +1,164 @@
+//! The log: `tracing` events as lines of text or JSON, on standard error or in a file.
+
+use std::error::Error;
+use std::fmt::{self, Write as _};
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+use std::time::SystemTime;
+
+use serde_json::{Map, Value};
+use tracing::field::{Field, Visit};
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use super::exit::Failure;
+use super::exit::FileError;
+use super::output::{Format, Printable, json_line, timestamp};
+use super::terminal::{self, Palette};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct LogOptions {
+    /// Log more; twice for everything
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    verbose: u8,
+
+    /// Log errors only, with no progress or summary
+    #[arg(short, long, global = true)]
+    quiet: bool,
+
+    /// The form of log lines
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "text")]
+    pub(crate) log_format: Format,
+
+    /// Append the log to this file instead of standard error
+    #[arg(long, global = true, value_name = "FILE")]
+    pub(crate) log_file: Option<PathBuf>,
+}
+
+static LOG: OnceLock<Log> = OnceLock::new();
+
+pub(crate) fn start(options: &LogOptions) -> Result<(), Failure> {
+    let open = |path: &PathBuf| {
+        let opened = OpenOptions::new().append(true).create(true).mode(0o640).open(path);
+        opened.map_err(FileError::of("open the log file", path))
+    };
+    let file = options.log_file.as_ref().map(open).transpose()?;
+    let log = LOG.get_or_init(|| Log { format: options.log_format, file });
+    let level = match (options.quiet, options.verbose) {
+        (true, _) => LevelFilter::ERROR,
+        (_, 0) => LevelFilter::INFO,
+        (_, 1) => LevelFilter::DEBUG,
+        _ => LevelFilter::TRACE,
+    };
+    let subscriber = tracing_subscriber::registry().with(level).with(log);
+    Ok(tracing::subscriber::set_global_default(subscriber)?)
+}
+
+/// Reports the error that ends the program: in the log, and always on standard error.
+pub(crate) fn fatal(error: &dyn Error) {
+    tracing::error!("{error}");
+    if LOG.get().is_none_or(|log| log.file.is_some()) {
+        let record = Record { message: error.to_string(), fields: Map::new() };
+        terminal::tell(record.text("weir:", Level::ERROR, Palette::for_stderr()).as_bytes());
+    }
+}
+
+struct Log {
+    format: Format,
+    file: Option<File>,
+}
+
+impl Log {
+    fn write(&self, level: Level, record: Record) -> io::Result<()> {
+        let now = || timestamp(SystemTime::now());
+        let line = match (self.format, &self.file) {
+            (Format::Json, _) => record.json(now(), level)?,
+            (Format::Text, Some(_)) => record.text(&now(), level, Palette::default()).into(),
+            (Format::Text, None) => record.text("weir:", level, Palette::for_stderr()).into(),
+        };
+        if self.file.as_ref().is_none_or(|mut file| file.write_all(&line).is_err()) {
+            terminal::tell(&line);
+        }
+        Ok(())
+    }
+}
+
+impl<S: Subscriber> Layer<S> for &'static Log {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut record = Record::default();
+        event.record(&mut record);
+        // A failure of the log itself has nowhere to go.
+        let _ = self.write(*event.metadata().level(), record);
+    }
+}
+
+#[derive(Default)]
+struct Record {
+    message: String,
+    fields: Map<String, Value>,
+}
+
+impl Record {
+    /// One line, whatever the message quotes: this is where log text is made printable.
+    fn text(&self, prefix: &str, level: Level, palette: Palette) -> String {
+        let (label, style) = match level {
+            Level::ERROR => ("error: ", palette.bad),
+            Level::WARN => ("warning: ", palette.doubtful),
+            _ => ("", anstyle::Style::new()),
+        };
+        let mut body = self.message.clone();
+        for (name, value) in &self.fields {
+            let _ = match value {
+                Value::String(text) => write!(body, " {name}={text}"),
+                other => write!(body, " {name}={other}"),
+            };
+        }
+        format!("{prefix} {style}{label}{style:#}{}\n", Printable(body.as_bytes()))
+    }
+
+    fn json(mut self, time: String, level: Level) -> io::Result<Vec<u8>> {
+        self.fields.insert("time".into(), time.into());
+        self.fields.insert("level".into(), level.as_str().to_ascii_lowercase().into());
+        self.fields.insert("message".into(), self.message.into());
+        let mut line = Vec::new();
+        json_line(&mut line, &self.fields)?;
+        Ok(line)
+    }
+
+    fn set(&mut self, field: &Field, value: impl Into<Value>) {
+        match (field.name(), value.into()) {
+            ("message", Value::String(text)) => self.message = text,
+            (name, value) => drop(self.fields.insert(name.into(), value)),
+        }
+    }
+}
+
+impl Visit for Record {
+    fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
+        self.set(field, format!("{value:?}"));
+    }
+
+    fn record_str(&mut self, field: &Field, value: &str) {
+        self.set(field, value);
+    }
+
+    fn record_u64(&mut self, field: &Field, value: u64) {
+        self.set(field, value);
+    }
+
+    fn record_i64(&mut self, field: &Field, value: i64) {
+        self.set(field, value);
+    }
+
+    fn record_f64(&mut self, field: &Field, value: f64) {
+        self.set(field, value);
+    }
+
+    fn record_bool(&mut self, field: &Field, value: bool) {
+        self.set(field, value);
+    }
+}

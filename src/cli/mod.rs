@@ -1,0 +1,85 @@
+//! The `weir` program: arguments, configuration and output. None of this is library interface.
+//!
+//! A command is one file in `commands/`, built from the groups of flags in `options/`. A flag is
+//! defined once, and that definition also yields its `WEIR_*` variable, its key in the
+//! configuration file, its help, its completions and its entry in the manual page.
+
+mod commands;
+mod config;
+mod exit;
+mod logging;
+mod options;
+mod output;
+mod terminal;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use exit::{Exit, Outcome};
+
+const AFTER_HELP: &str = "\
+Examples:
+  weir scan ~/Downloads
+  weir scan -d /var/lib/clamav /srv
+  weir compile rules/ -o rules.wdb
+
+Exit status:
+  0  everything is clean
+  1  a detection
+  2  an error or an incomplete scan";
+
+/// Scan files and streams with ClamAV signatures and YARA rules
+#[derive(Debug, Parser)]
+#[command(name = "weir", version, max_term_width = 100, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+
+    #[command(flatten)]
+    global: Global,
+}
+
+/// The flags that every command takes.
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "General")]
+struct Global {
+    /// Read settings from this file [default: ~/.config/weir/config.toml, else
+    /// /etc/weir/config.toml]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+
+    /// When to use colour; `auto` honours NO_COLOR
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    color: clap::ColorChoice,
+
+    #[command(flatten)]
+    log: logging::LogOptions,
+}
+
+/// Runs the program on the process's own arguments.
+pub fn main() -> ExitCode {
+    let exit = run().unwrap_or_else(|error| {
+        logging::fatal(&*error);
+        Exit::Trouble
+    });
+    ExitCode::from(exit as u8)
+}
+
+fn run() -> Outcome {
+    let cli: Cli = config::parse(std::env::args_os().collect(), &|name| std::env::var_os(name))?;
+    terminal::choose_colour(cli.global.color);
+    logging::start(&cli.global.log)?;
+    raise_descriptor_limit();
+    cli.command.run(&cli.global)
+}
+
+/// Deep trees and many clients each hold a descriptor, and the usual soft limit is only 1024.
+fn raise_descriptor_limit() {
+    let limit = getrlimit(Resource::Nofile);
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
+        tracing::debug!("cannot raise the limit on open files: {error}");
+    }
+}

@@ -1,0 +1,80 @@
+//! The flags that say how each object is scanned.
+
+use std::num::NonZero;
+
+use super::values;
+use crate::ScanOptions;
+
+const MAX_CHUNK_SIZE: u64 = 1 << 30;
+const MAX_THREADS: i64 = 1024;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Scanning")]
+pub(crate) struct EngineOptions {
+    /// Stop at a file's first detection
+    #[arg(long)]
+    first: bool,
+
+    /// Scan a file's own bytes only: no members and no normalised views
+    #[arg(long)]
+    no_unpack: bool,
+
+    /// How many threads scan; 0 is one for each processor
+    #[arg(short = 'j', long, value_name = "N", default_value = "0")]
+    #[arg(value_parser = clap::value_parser!(u16).range(..=MAX_THREADS))]
+    threads: u16,
+
+    /// How much to read at a time; never changes a verdict
+    #[arg(long, value_name = "BYTES", default_value = "256K", value_parser = chunk_size)]
+    chunk_size: usize,
+
+    /// Run the automaton without the vector filter; never changes a verdict
+    #[arg(long)]
+    no_filter: bool,
+
+    /// The most that is kept of a pipe or stream for signatures that need a second look
+    #[arg(long, value_name = "BYTES", default_value = "4G", value_parser = values::size)]
+    max_spool: u64,
+}
+
+impl EngineOptions {
+    pub(crate) fn scan_options(&self) -> ScanOptions {
+        ScanOptions {
+            first: self.first,
+            unpack: !self.no_unpack,
+            filter: !self.no_filter,
+            chunk_size: self.chunk_size,
+            max_spool: self.max_spool,
+            ..ScanOptions::default()
+        }
+    }
+
+    /// At least one.
+    pub(crate) fn threads(&self) -> usize {
+        match self.threads {
+            0 => std::thread::available_parallelism().map_or(1, NonZero::get),
+            threads => threads.into(),
+        }
+    }
+}
+
+fn chunk_size(text: &str) -> Result<usize, &'static str> {
+    match values::size(text)? {
+        size @ 1..=MAX_CHUNK_SIZE => Ok(size as usize),
+        _ => Err("the chunk size must be from 1 to 1G"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args, Command, FromArgMatches};
+
+    use super::*;
+
+    #[test]
+    fn the_defaults_are_the_library_s() {
+        let matches = EngineOptions::augment_args(Command::new("weir")).get_matches_from(["weir"]);
+        let options = EngineOptions::from_arg_matches(&matches).unwrap();
+        assert_eq!(options.scan_options(), ScanOptions::default());
+    }
+}

@@ -1,0 +1,37 @@
+//! The flags that say which files of a tree are scanned.
+
+use globset::Glob;
+
+use crate::scan::walk::{Globs, WalkOptions};
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Choosing files")]
+pub(crate) struct SelectionOptions {
+    /// In folders, scan only the files that match; repeatable
+    #[arg(long, value_name = "GLOB", value_parser = Globs::parse)]
+    include: Vec<Glob>,
+
+    /// In folders, leave out the files and folders that match; repeatable
+    #[arg(long, value_name = "GLOB", value_parser = Globs::parse)]
+    exclude: Vec<Glob>,
+
+    /// Do not enter folders on another file system
+    #[arg(long)]
+    one_file_system: bool,
+
+    /// Go at most this deep; 1 is a folder's own files
+    #[arg(long, value_name = "N")]
+    max_depth: Option<usize>,
+}
+
+impl SelectionOptions {
+    pub(crate) fn walk_options(&self) -> Result<WalkOptions, globset::Error> {
+        Ok(WalkOptions {
+            include: Globs::new(&self.include)?,
+            exclude: Globs::new(&self.exclude)?,
+            one_file_system: self.one_file_system,
+            max_depth: self.max_depth,
+            ..WalkOptions::default()
+        })
+    }
+}

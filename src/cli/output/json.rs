@@ -1,0 +1,115 @@
+//! Results as one JSON object to a line.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+use std::ops::Not;
+use std::os::unix::ffi::OsStrExt;
+
+use serde::Serialize;
+use serde_json::ser::{Formatter, Serializer};
+
+use super::printable::is_active;
+use super::{Line, timestamp};
+use crate::{Detection, Match};
+
+#[derive(Serialize)]
+struct FileRow<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time: Option<String>,
+    path: Cow<'a, str>,
+    /// The exact bytes of a path that is not UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path_hex: Option<String>,
+    status: &'static str,
+    size: u64,
+    detections: Vec<DetectionRow<'a>>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    reasons: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    skipped_signatures: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    quarantined: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct DetectionRow<'a> {
+    name: &'a str,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    member: Vec<Cow<'a, str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    offset: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    description: Option<&'a str>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    tags: &'a [String],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    count: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    matches: Option<Vec<MatchRow>>,
+    #[serde(skip_serializing_if = "Not::not")]
+    matches_capped: bool,
+}
+
+#[derive(Serialize)]
+struct MatchRow {
+    offset: u64,
+    length: u64,
+}
+
+pub(super) fn write(out: &mut Vec<u8>, line: &Line) -> io::Result<()> {
+    let path = line.path.to_string_lossy();
+    let inexact = matches!(path, Cow::Owned(_));
+    let row = FileRow {
+        time: line.time.map(timestamp),
+        path,
+        path_hex: inexact.then(|| hex::encode(line.path.as_os_str().as_bytes())),
+        status: line.report.status().as_str(),
+        size: line.report.size(),
+        detections: line.report.detections().iter().map(detection_row).collect(),
+        reasons: line.report.reasons().iter().map(ToString::to_string).collect(),
+        skipped_signatures: Some(line.skipped_signatures).filter(|&count| count > 0),
+        quarantined: line.quarantined,
+    };
+    out.reserve(256);
+    json_line(out, &row)
+}
+
+fn detection_row(detection: &Detection) -> DetectionRow<'_> {
+    DetectionRow {
+        name: detection.name(),
+        member: detection.member().iter().map(|name| String::from_utf8_lossy(name)).collect(),
+        offset: detection.offset(),
+        description: detection.description(),
+        tags: detection.tags(),
+        count: detection.count(),
+        matches: detection.matches().map(|matches| matches.iter().map(match_row).collect()),
+        matches_capped: detection.matches_capped(),
+    }
+}
+
+fn match_row(found: &Match) -> MatchRow {
+    MatchRow { offset: found.offset(), length: found.length() }
+}
+
+/// Appends `value` as one line that is safe to show on a terminal.
+pub(crate) fn json_line(out: &mut Vec<u8>, value: &impl Serialize) -> io::Result<()> {
+    value.serialize(&mut Serializer::with_formatter(&mut *out, Inert))?;
+    out.write_all(b"\n")
+}
+
+/// JSON requires escapes only below U+0020, but terminals act on some later characters too.
+struct Inert;
+
+impl Formatter for Inert {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        mut text: &str,
+    ) -> io::Result<()> {
+        while let Some((at, active)) = text.char_indices().find(|&(_, c)| is_active(c)) {
+            write!(out, "{}\\u{:04x}", &text[..at], u32::from(active))?;
+            text = &text[at + active.len_utf8()..];
+        }
+        out.write_all(text.as_bytes())
+    }
+}
