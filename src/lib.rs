@@ -4,11 +4,14 @@ mod automaton;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod compile;
 mod content;
+mod database;
 mod engine;
 mod rule;
 mod scan;
 mod syntax;
 
-pub use engine::{Detection, Match};
-pub use scan::{Report, ScanOptions, Status};
+pub use database::Database;
+pub use engine::{Cause, Detection, Match, Reason};
+pub use scan::{Report, ScanOptions, Scanner, Status, Stream};

@@ -5,6 +5,7 @@ mod digest;
 mod executable;
 mod kind;
 mod source;
+mod spool;
 mod typing;
 
 pub(crate) use container::Container;
@@ -12,4 +13,5 @@ pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use executable::{Executable, Extent};
 pub(crate) use kind::Kind;
 pub(crate) use source::{FileSource, Source, shrank};
+pub(crate) use spool::Spool;
 pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, Units, classify, identify};

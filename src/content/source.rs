@@ -31,6 +31,22 @@ pub(crate) trait Source {
         self.fill(offset, &mut buffer)?;
         Ok(Cow::Owned(buffer))
     }
+
+    /// Like [`Source::read`], with a buffer that is reused.
+    fn piece<'a>(
+        &'a self,
+        offset: u64,
+        length: usize,
+        buffer: &'a mut Vec<u8>,
+    ) -> io::Result<&'a [u8]> {
+        let length = self.size().saturating_sub(offset).min(length as u64) as usize;
+        if let Some(bytes) = self.in_memory(offset, length) {
+            return Ok(bytes);
+        }
+        buffer.resize(buffer.len().max(length), 0);
+        self.fill(offset, &mut buffer[..length])?;
+        Ok(&buffer[..length])
+    }
 }
 
 impl Source for &[u8] {

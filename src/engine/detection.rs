@@ -1,5 +1,7 @@
 //! A signature that matched, and where.
 
+use super::Settings;
+
 /// One signature that matched.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Detection {
@@ -54,6 +56,30 @@ impl Detection {
     /// Whether there were more occurrences than [`Detection::matches`] lists.
     pub fn matches_capped(&self) -> bool {
         self.matches_capped
+    }
+
+    pub(super) fn of_hash(name: &str, settings: &Settings) -> Detection {
+        let (count, matches) = (settings.count.then_some(1), settings.matches.map(|_| Vec::new()));
+        Detection { name: name.to_owned(), count, matches, ..Detection::default() }
+    }
+
+    /// Adds occurrences to those listed, and keeps the first `most`.
+    pub(super) fn list(&mut self, more: impl IntoIterator<Item = Match>, most: usize) {
+        let matches = self.matches.get_or_insert_default();
+        matches.extend(more);
+        matches.sort_unstable();
+        self.matches_capped |= matches.len() > most;
+        matches.truncate(most);
+    }
+
+    /// Takes over what another signature of the same name found.
+    pub(super) fn absorb(&mut self, other: &mut Detection, settings: &Settings) {
+        self.offset = self.offset.into_iter().chain(other.offset).min();
+        self.count = self.count.zip(other.count).map(|(own, more)| own.saturating_add(more));
+        self.matches_capped |= other.matches_capped;
+        if let Some((more, most)) = other.matches.take().zip(settings.matches) {
+            self.list(more, most);
+        }
     }
 }
 

@@ -1,5 +1,32 @@
 //! The resumable state for one run of bytes.
+//!
+//! The *first pass* takes the bytes as they come: `window` cuts them into blocks, `search` turns the
+//! hits in each into matches, `chains` joins those across gaps and `tally` counts them. At the end,
+//! `verdict` has `judge` evaluate the rules whose triggers were found. What those need beyond the
+//! first pass, `evidence` gets by a *second look* at the bytes.
 
+mod backlog;
+mod chains;
 mod detection;
+mod digests;
+mod evidence;
+mod finder;
+mod findings;
+mod judge;
+mod kept;
+mod matcher;
+mod reason;
+mod search;
+mod settings;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod verdict;
+mod walk;
+mod window;
 
 pub use detection::{Detection, Match};
+pub(crate) use findings::Findings;
+pub(crate) use matcher::Matcher;
+pub use reason::{Cause, Reason};
+pub(crate) use settings::Settings;

@@ -5,6 +5,7 @@
 
 mod byte_set;
 mod condition;
+mod extent;
 mod pattern;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::content::{Digest, Kind};
 pub(crate) use byte_set::ByteSet;
 pub(crate) use condition::{Comparison, Condition};
+pub(crate) use extent::Extent;
 pub(crate) use pattern::{
     Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
 };
@@ -62,6 +64,10 @@ impl Scope {
         Scope(self.0 | other.0)
     }
 
+    pub(crate) fn without(self, other: Scope) -> Scope {
+        Scope(self.0 & !other.0)
+    }
+
     pub(crate) fn contains(self, kind: Kind) -> bool {
         self.0 & Scope::only(kind).0 != 0
     }
@@ -100,4 +106,22 @@ impl Subject {
         Subject::Section,
         Subject::Imports,
     ];
+
+    /// Those that are the whole of some content of this kind.
+    pub(crate) fn of_whole(kind: Kind) -> &'static [Subject] {
+        match kind.is_view() {
+            true => &[Subject::ObjectOrView],
+            false => &[Subject::Object, Subject::ObjectOrView, Subject::Allowed],
+        }
+    }
+
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Subject::Object => "a whole file",
+            Subject::ObjectOrView => "a whole file, or a normalised view of it",
+            Subject::Allowed => "a whole file that is allowed",
+            Subject::Section => "a section of a PE file",
+            Subject::Imports => "the imports of a PE file",
+        }
+    }
 }

@@ -1,9 +1,16 @@
 //! Scanning one object, and many in parallel.
 
+mod object;
 mod options;
+mod progress;
 mod report;
+mod scanner;
+mod stream;
 #[cfg(feature = "cli")]
 pub(crate) mod walk;
 
 pub use options::ScanOptions;
+pub(crate) use progress::Progress;
 pub use report::{Report, Status};
+pub use scanner::Scanner;
+pub use stream::Stream;

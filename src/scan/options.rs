@@ -1,6 +1,9 @@
 //! How to scan.
 
-/// Settings for a `Scanner`. Start from [`ScanOptions::default`] and set fields.
+use crate::automaton::Kernel;
+use crate::engine::Settings;
+
+/// Settings for a [`Scanner`](super::Scanner). Start from [`ScanOptions::default`] and set fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ScanOptions {
@@ -33,6 +36,20 @@ impl Default for ScanOptions {
             filter: true,
             chunk_size: 256 << 10,
             max_spool: 4 << 30,
+        }
+    }
+}
+
+impl ScanOptions {
+    pub(super) fn settings(&self, spool_in_memory: usize) -> Settings {
+        Settings {
+            first: self.first,
+            count: self.count,
+            matches: self.matches.then_some(self.max_matches),
+            kernel: self.filter.then(Kernel::best),
+            block_size: Settings::BLOCK_SIZE,
+            spool_in_memory,
+            max_spool: self.max_spool,
         }
     }
 }

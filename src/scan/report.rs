@@ -1,6 +1,6 @@
 //! The result of scanning one object.
 
-use crate::engine::Detection;
+use crate::engine::{Cause, Detection, Reason};
 
 /// The verdict on one object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,21 +33,25 @@ impl Status {
 pub struct Report {
     pub(crate) size: u64,
     pub(crate) detections: Vec<Detection>,
-    pub(crate) reasons: Vec<String>,
-    pub(crate) failed: bool,
+    pub(crate) reasons: Vec<Reason>,
 }
 
 impl Report {
     /// The report on an object that could not be read at all.
     pub(crate) fn failure(reason: impl ToString) -> Report {
-        Report { reasons: vec![reason.to_string()], failed: true, ..Report::default() }
+        Report { reasons: vec![Reason::new(Cause::Failure, reason)], ..Report::default() }
+    }
+
+    /// Adds a reason why the object was not scanned in full.
+    pub(crate) fn note(&mut self, cause: Cause, text: impl ToString) {
+        self.reasons.push(Reason::new(cause, text));
     }
 
     /// The verdict.
     pub fn status(&self) -> Status {
         if !self.detections.is_empty() {
             Status::Infected
-        } else if self.failed {
+        } else if self.reasons.iter().any(|reason| reason.cause == Cause::Failure) {
             Status::Error
         } else if !self.reasons.is_empty() {
             Status::Incomplete
@@ -66,8 +70,8 @@ impl Report {
         &self.detections
     }
 
-    /// Why the object was not scanned in full; empty if it was. The text may quote the object.
-    pub fn reasons(&self) -> &[String] {
+    /// Why the object was not scanned in full; empty if it was.
+    pub fn reasons(&self) -> &[Reason] {
         &self.reasons
     }
 }

@@ -1,0 +1,199 @@
+//! Choosing the atoms by which a link is found.
+//!
+//! An atom is the rarest window of known bytes. Where there is no good one, alternatives are written
+//! out: `(aabb|ccdd) ee` has only `ee`, but its two variants have `aabbee` and `ccddee`.
+
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::Refusal;
+use crate::automaton::rarity::{self, BIT};
+use crate::automaton::{Atom, MAX_ATOM};
+use crate::rule::{ByteSet, Element, Extent, Sequence};
+
+/// From this score up, an atom is rare in files and quick to filter for.
+pub(super) const GOOD: u32 = 32 * BIT;
+/// The most variants written out to get a better atom, and to get any at all.
+const MOST_VARIANTS: usize = 32;
+const MOST_VARIANTS_IN_NEED: usize = 4096;
+/// How many elements of a link are tried for writing out.
+const MOST_TRIALS: usize = 48;
+/// What an atom loses each time the number of patterns that use it doubles.
+const SHARING_PENALTY: u32 = 8 * BIT;
+
+/// One way in which a link can match, with its atom.
+pub(super) struct Variant {
+    pub(super) elements: Sequence,
+    pub(super) window: Window,
+}
+
+#[derive(Clone)]
+pub(super) struct Window {
+    /// Which elements the atom is made of.
+    pub(super) range: Range<usize>,
+    pub(super) atom: Atom,
+    pub(super) score: u32,
+}
+
+/// Remembers the atoms chosen so far, since every hit on one costs a comparison for each user.
+#[derive(Default)]
+pub(super) struct Chooser {
+    users: HashMap<Atom, u32>,
+}
+
+impl Chooser {
+    pub(super) fn choose(&mut self, link: Sequence) -> Result<Vec<Variant>, Refusal> {
+        let (mut chosen, mut undecided) = (Vec::new(), vec![(link, MOST_VARIANTS)]);
+        while let Some((elements, allowance)) = undecided.pop() {
+            let window = best_window(&elements, |atom| self.penalty(atom));
+            let score = window.as_ref().map(|window| window.score);
+            match (written_out(&elements, score, allowance), window) {
+                (Some(variants), _) => {
+                    let allowance = allowance / variants.len().max(1);
+                    undecided.extend(variants.into_iter().map(|variant| (variant, allowance)));
+                }
+                (None, Some(window)) => {
+                    *self.users.entry(window.atom).or_default() += 1;
+                    chosen.push(Variant { elements, window });
+                }
+                (None, None) => return Err(Refusal::NoAtom),
+            }
+            if chosen.len() + undecided.len() > MOST_VARIANTS_IN_NEED {
+                return Err(Refusal::NoAtom);
+            }
+        }
+        Ok(chosen)
+    }
+
+    fn penalty(&self, atom: &Atom) -> u32 {
+        self.users.get(atom).map_or(0, |users| (users + 1).ilog2() * SHARING_PENALTY)
+    }
+}
+
+pub(super) fn has_good_atom(elements: &[Element]) -> bool {
+    plain_score(elements) >= GOOD
+}
+
+fn plain_score(elements: &[Element]) -> u32 {
+    best_window(elements, |_| 0).map_or(0, |window| window.score)
+}
+
+/// The byte that an atom would hold for this element, and whether it may have either case.
+fn known_byte(element: &Element) -> Option<(u8, bool)> {
+    match *element {
+        Element::Byte { value, mask: 0xff } => Some((value, false)),
+        Element::Byte { value, mask: 0xdf } if value.is_ascii_alphabetic() => {
+            Some((value.to_ascii_lowercase(), true))
+        }
+        _ => None,
+    }
+}
+
+fn best_window(elements: &[Element], penalty: impl Fn(&Atom) -> u32) -> Option<Window> {
+    let mut best: Option<(i64, Window)> = None;
+    let (mut start, mut text, mut sums) = (0, Vec::new(), Vec::new());
+    for run in elements.split(|element| known_byte(element).is_none()) {
+        text.clear();
+        text.extend(run.iter().filter_map(known_byte).map(|(byte, _)| byte));
+        sums.clear();
+        sums.extend((0..text.len()).scan(0, |sum, index| {
+            *sum += rarity::of_byte(&text, index);
+            Some(*sum)
+        }));
+        let length = text.len().min(MAX_ATOM);
+        for first in (0..=text.len() - length).filter(|_| length > 0) {
+            let score = rarity::of(&text[first..=first]) + sums[first + length - 1] - sums[first]
+                + length_bonus(length);
+            if best.as_ref().is_some_and(|(merit, _)| *merit >= i64::from(score)) {
+                continue;
+            }
+            let is_caseless = run[first..first + length]
+                .iter()
+                .filter_map(known_byte)
+                .any(|(_, caseless)| caseless);
+            let atom = Atom::new(&text[first..first + length], is_caseless, 0);
+            let merit = i64::from(score) - i64::from(penalty(&atom));
+            if best.as_ref().is_none_or(|(best, _)| *best < merit) {
+                best = Some((
+                    merit,
+                    Window { range: start + first..start + first + length, atom, score },
+                ));
+            }
+        }
+        start += run.len() + 1;
+    }
+    best.map(|(_, window)| window)
+}
+
+/// Longer atoms let the filter test fewer positions.
+fn length_bonus(length: usize) -> u32 {
+    BIT * match length {
+        0..4 => 0,
+        4 => 4,
+        5..11 => 8,
+        _ => 12,
+    }
+}
+
+/// The variants from writing out the one element that helps most, if any helps.
+fn written_out(
+    elements: &[Element],
+    score: Option<u32>,
+    allowance: usize,
+) -> Option<Vec<Sequence>> {
+    if score.is_some_and(|score| score >= GOOD) {
+        return None;
+    }
+    let allowance = if score.is_some() { allowance } else { MOST_VARIANTS_IN_NEED };
+    let trials = (0..elements.len())
+        .filter_map(|index| Some((index, branches(&elements[index], allowance)?)));
+    let merit = |(index, branches): &(usize, Vec<Sequence>)| {
+        // Only its neighbours can share an atom with the element.
+        let (left, right) =
+            (&elements[index.saturating_sub(MAX_ATOM)..*index], &elements[index + 1..]);
+        let right = &right[..right.len().min(MAX_ATOM)];
+        let worst = branches
+            .iter()
+            .map(|branch| plain_score(&[left, branch, right].concat()))
+            .min()
+            .unwrap_or(GOOD);
+        i64::from(worst) - i64::from(branches.len().max(1).ilog2() * BIT)
+    };
+    let (merit, (index, branches)) = trials
+        .take(MOST_TRIALS)
+        .map(|trial| (merit(&trial), trial))
+        .max_by_key(|(merit, _)| *merit)?;
+    score.is_none_or(|score| merit > i64::from(score + BIT)).then(|| {
+        branches
+            .iter()
+            .map(|branch| [&elements[..index], branch, &elements[index + 1..]].concat())
+            .collect()
+    })
+}
+
+/// What can stand in the element's place, if that is no more than `most` sequences.
+fn branches(element: &Element, most: usize) -> Option<Vec<Sequence>> {
+    let each_of = |set: ByteSet, rest: Option<Element>| {
+        (set.len() <= most).then(|| {
+            set.members()
+                .map(|byte| [Element::exact(byte)].into_iter().chain(rest.clone()).collect())
+                .collect()
+        })
+    };
+    match *element {
+        _ if known_byte(element).is_some() || Extent::of_element(element).min == 0 => None,
+        Element::Byte { value, mask } if 1 << mask.count_zeros() <= most => {
+            each_of(ByteSet::of(|byte| byte & mask == value), None)
+        }
+        Element::Class { ref set, min, max } => each_of(
+            **set,
+            (max > 1).then(|| Element::Class { set: set.clone(), min: min - 1, max: max - 1 }),
+        ),
+        Element::Gap { min, max } => {
+            each_of(ByteSet::ANY, Some(Element::Gap { min: min - 1, max: max.map(|max| max - 1) }))
+        }
+        Element::Either(ref branches) => (branches.len() <= most).then(|| branches.clone()),
+        Element::Byte { .. } | Element::Look(_) => None,
+    }
+}

@@ -1,0 +1,180 @@
+//! Collects rules and lays out their tables.
+
+use serde::Serialize;
+
+use super::Refusal;
+use super::groups::{self, AtomsByScope};
+use super::patterns::{Compiled, Patterns, WEAK};
+use super::triggers::{self, Planner};
+use crate::content::Kind;
+use crate::database::{
+    Catalog, Database, Fault, HashRows, Lookup, Need, PatternId, Plan, Records, Repeats, RuleId,
+    RuleRecord, SecondLook, Writer,
+};
+use crate::rule::{HashRule, Rule, Scope, Subject};
+
+#[derive(Default)]
+pub(crate) struct Builder {
+    patterns: Patterns,
+    rules: Vec<RuleRecord>,
+    hashes: HashRows,
+    signature_count: u64,
+    /// By kind of content.
+    second_looks: [SecondLook; Kind::ALL.len()],
+}
+
+/// The rules that need a trigger chosen for them, sorted by how that went.
+#[derive(Default)]
+struct Triggered {
+    never: Vec<RuleId>,
+    slowly: Vec<RuleId>,
+}
+
+impl Builder {
+    pub(crate) fn new() -> Builder {
+        Builder::default()
+    }
+
+    /// A refused rule leaves no trace in any verdict.
+    pub(crate) fn add_rule(&mut self, rule: Rule) -> Result<RuleId, Refusal> {
+        let Rule { name, scope, patterns, condition, details } = rule;
+        let id = RuleId::try_from(self.rules.len()).map_err(|_| Refusal::Full)?;
+        let patterns: Vec<PatternId> =
+            patterns.iter().map(|pattern| self.patterns.add(pattern)).collect::<Result<_, _>>()?;
+        let mut needs = Vec::new();
+        triggers::needs(&condition, Need::Presence, &mut |index, need| needs.push((index, need)));
+        if let Some(&(index, _)) = needs.iter().find(|(index, _)| *index as usize >= patterns.len())
+        {
+            return Err(Refusal::NoSuchPattern(index));
+        }
+        for (index, need) in needs {
+            let record = &mut self.patterns.compiled[patterns[index as usize] as usize].record;
+            record.need = record.need.max(need);
+        }
+        for &pattern in &patterns {
+            self.note_use(pattern, scope);
+        }
+        self.rules.push(RuleRecord { name, scope, patterns, condition, details });
+        self.signature_count += 1;
+        Ok(id)
+    }
+
+    pub(crate) fn add_hash(&mut self, rule: HashRule) -> Result<(), Refusal> {
+        self.hashes.push(&rule).ok_or(Refusal::Full)?;
+        self.signature_count += u64::from(rule.subject != Subject::Allowed);
+        Ok(())
+    }
+
+    /// `sources` are stored as they are, for rebuilding the tables in another layout.
+    pub(crate) fn finish(
+        mut self,
+        manifest: &impl Serialize,
+        sources: Vec<u8>,
+    ) -> Result<Database, Fault> {
+        let mut writer = Writer::new(&sources);
+        drop(sources);
+        let triggered = self.choose_triggers();
+        let Builder { patterns, rules, hashes, signature_count, second_looks } = self;
+        let Patterns { mut compiled, pool, segments, reach, .. } = patterns;
+
+        let mut groups = Vec::new();
+        let [mut lead, mut rest] = sort_into_tiers(&mut compiled)
+            .map(|atoms| groups::write(&atoms, &mut writer, &mut groups));
+        let plans = Kind::ALL.map(|kind| {
+            let always: Vec<RuleId> = triggered
+                .never
+                .iter()
+                .copied()
+                .filter(|&id| rules[id as usize].scope.contains(kind))
+                .collect();
+            Plan {
+                lead: std::mem::take(&mut lead[kind as usize]),
+                rest: std::mem::take(&mut rest[kind as usize]),
+                always: writer.table(&always),
+                second_look: second_looks[kind as usize],
+            }
+        });
+        let catalog = Catalog {
+            signature_count,
+            plans,
+            groups,
+            reach,
+            pool: writer.table(&pool),
+            segments: Records::write(&mut writer, segments)?,
+            patterns: Records::write(
+                &mut writer,
+                compiled.into_iter().map(|pattern| pattern.record),
+            )?,
+            rules: Records::write(&mut writer, rules)?,
+            slow_rules: writer.table(&[triggered.never, triggered.slowly].concat()),
+            hashes: hashes.write(&mut writer),
+        };
+        Database::from_tables(writer, manifest, &catalog)
+    }
+
+    /// Makes streams of these kinds keep what a rule may look at again.
+    fn require(&mut self, scope: Scope, second_look: SecondLook) {
+        for kind in Kind::ALL.into_iter().filter(|&kind| scope.contains(kind)) {
+            self.second_looks[kind as usize] = self.second_looks[kind as usize].union(second_look);
+        }
+    }
+
+    fn note_use(&mut self, id: PatternId, scope: Scope) {
+        let pattern = &mut self.patterns.compiled[id as usize];
+        pattern.scope = pattern.scope.union(scope);
+        pattern.users = pattern.users.saturating_add(1);
+        let (hint, second_look) = (pattern.record.hint, pattern.second_look);
+        self.require(scope, second_look);
+        if let Some(hint) = hint {
+            self.note_use(hint, scope);
+        }
+    }
+
+    fn choose_triggers(&mut self) -> Triggered {
+        let (compiled, mut triggered) = (&mut self.patterns.compiled, Triggered::default());
+        for (rule, id) in self.rules.iter_mut().zip(0..) {
+            let Some(cover) =
+                (Planner { ids: &rule.patterns, compiled }).cover(&mut rule.condition)
+            else {
+                triggered.never.push(id);
+                continue;
+            };
+            if cover.patterns.iter().any(|&pattern| compiled[pattern as usize].cost > WEAK) {
+                triggered.slowly.push(id);
+            }
+            for pattern in cover.patterns {
+                let record = &mut compiled[pattern as usize].record;
+                record.lead = record.lead.union(rule.scope);
+                if record.triggers.last() != Some(&id) {
+                    record.triggers.push(id);
+                }
+            }
+            triggers::decisive(&rule.condition, &mut |index| {
+                let record = &mut compiled[rule.patterns[index as usize] as usize].record;
+                record.decisive = record.decisive.union(rule.scope);
+            });
+        }
+        triggered
+    }
+}
+
+/// The atoms of the lead and of the rest. Takes out of each record what the engine will not need.
+fn sort_into_tiers(patterns: &mut [Compiled]) -> [AtomsByScope; 2] {
+    let mut tiers = [AtomsByScope::new(), AtomsByScope::new()];
+    for Compiled { record, scope, .. } in patterns {
+        if record.repeats == Repeats::ByStartOfChain && record.need == Need::Presence {
+            record.repeats = Repeats::ByEnd;
+        }
+        let Lookup::Search(uses) = &mut record.lookup else { continue };
+        let scopes = [record.lead, scope.without(record.lead)];
+        for (tier, scope) in
+            tiers.iter_mut().zip(scopes).filter(|(_, scope)| *scope != Scope::default())
+        {
+            tier.entry(scope).or_default().extend(&*uses);
+        }
+        if scopes[1] == Scope::default() {
+            *uses = Vec::new();
+        }
+    }
+    tiers
+}

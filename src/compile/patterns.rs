@@ -1,0 +1,285 @@
+//! Turning each distinct pattern into atoms, cores and segments.
+
+use foldhash::HashMap;
+
+use super::atoms::{self, Chooser, Variant};
+use super::{Refusal, chain};
+use crate::automaton::Atom;
+use crate::automaton::rarity::BIT;
+use crate::database::{
+    Lookup, MOST_REACH, Need, PatternId, PatternRecord, Reach, Repeats, SecondLook, Segment, Use,
+    encoding,
+};
+use crate::rule::{Anchor, Body, Element, Extent, Identity, Pattern, Placement, Scope, Sequence};
+
+/// A placed pattern is probed if it has no more than this slack, in where it starts and in its length.
+const MOST_PROBED_SLACK: u64 = 256;
+
+pub(super) struct Compiled {
+    pub(super) record: PatternRecord,
+    /// Where the rules that have it apply.
+    pub(super) scope: Scope,
+    /// How many rules have it.
+    pub(super) users: u32,
+    /// What having it in the lead costs, on a scale that only compares patterns.
+    pub(super) cost: u64,
+    pub(super) second_look: SecondLook,
+}
+
+#[derive(Default)]
+pub(super) struct Patterns {
+    pub(super) compiled: Vec<Compiled>,
+    pub(super) pool: Vec<u8>,
+    pub(super) segments: Vec<Segment>,
+    pub(super) reach: Reach,
+    ids: HashMap<Box<[u8]>, PatternId>,
+    chooser: Chooser,
+    links: u32,
+}
+
+/// The atoms of a pattern's forms, and what is known of them.
+#[derive(Default)]
+struct Atomised {
+    uses: Vec<(Atom, Use)>,
+    cost: u64,
+    has_chain: bool,
+    can_repeat: bool,
+}
+
+/// The cost of an atom: about how often it is hit, and what its length does to the filter.
+pub(super) const fn cost_of(score: u32, length: usize) -> u64 {
+    let floor = match length {
+        0..4 => 1 << 30,
+        4 => 1 << 26,
+        5..11 => 1 << 22,
+        _ => 0,
+    };
+    floor + (1 << 40u32.saturating_sub(score / (3 * BIT)))
+}
+
+/// Patterns that cost more than this slow a scan down.
+pub(super) const WEAK: u64 = cost_of(atoms::GOOD - 6 * BIT, 4);
+
+impl Patterns {
+    /// The number of this pattern, which is the same for equal ones.
+    pub(super) fn add(&mut self, pattern: &Pattern) -> Result<PatternId, Refusal> {
+        let key = encoding::encode(pattern).into_boxed_slice();
+        if let Some(&id) = self.ids.get(&key) {
+            return Ok(id);
+        }
+        let compiled = match &pattern.body {
+            Body::Bytes(forms) => self.compile_bytes(forms, pattern)?,
+        };
+        let id = self.next_id();
+        self.compiled.push(compiled);
+        self.ids.insert(key, id);
+        Ok(id)
+    }
+
+    fn next_id(&self) -> PatternId {
+        self.compiled.len() as PatternId
+    }
+
+    fn compile_bytes(
+        &mut self,
+        forms: &[Sequence],
+        pattern: &Pattern,
+    ) -> Result<Compiled, Refusal> {
+        let forms: Vec<Sequence> =
+            forms.iter().map(|form| chain::simplify(form)).collect::<Result<_, _>>()?;
+        let extent =
+            forms.iter().map(|form| Extent::of(form)).reduce(Extent::or).unwrap_or_default();
+        if extent.min == 0 {
+            return Err(Refusal::Empty);
+        }
+        let by_identity = match pattern.identity {
+            Identity::End => Repeats::ByEnd,
+            Identity::Start => Repeats::ByStart,
+        };
+        let has_good_atoms = || forms.iter().all(|form| atoms::has_good_atom(form));
+        let is_narrow = |placement: Placement| {
+            placement.slack.max(extent.slack()) <= MOST_PROBED_SLACK
+                && extent.max <= MOST_REACH as u64
+        };
+        // An offset from the start is checked as the bytes flow by; any other has to wait.
+        let waits = |placement: &Placement| {
+            placement.anchor != Anchor::Start || is_narrow(*placement) && !has_good_atoms()
+        };
+        let Some(placement) = pattern.placement.filter(waits) else {
+            let atomised = self.atomise(forms, pattern.placement)?;
+            let repeats = atomised.repeats(by_identity);
+            return Ok(Compiled {
+                cost: atomised.cost,
+                ..Compiled::new(Lookup::Search(atomised.uses), repeats)
+            });
+        };
+        let hint = Pattern { body: pattern.body.clone(), placement: None, identity: Identity::End };
+        let hint = has_good_atoms()
+            .then(|| self.add(&hint))
+            .transpose()?
+            .filter(|&hint| self.compiled[hint as usize].cost <= WEAK);
+        let mut compiled = if is_narrow(placement) {
+            let reach =
+                reach_of(extent.looks_behind, extent.max.saturating_add(extent.looks_ahead))?;
+            Compiled::new(Lookup::Probe { placement, forms, reach }, by_identity)
+        } else {
+            let atomised = self.atomise(forms, Some(placement))?;
+            let repeats = atomised.repeats(by_identity);
+            Compiled::new(Lookup::Anchored { placement, uses: atomised.uses }, repeats)
+        };
+        compiled.record.hint = hint;
+        compiled.second_look = second_look_for(placement, extent);
+        Ok(compiled)
+    }
+
+    fn atomise(
+        &mut self,
+        forms: Vec<Sequence>,
+        placement: Option<Placement>,
+    ) -> Result<Atomised, Refusal> {
+        let mut all = Atomised::default();
+        let mut last_variants = 0;
+        for form in forms {
+            let (mut gap_before, mut placement) = (None, placement);
+            for chain::Link { elements, gap_after } in chain::split(form) {
+                let extent = Extent::of(&elements);
+                reach_of(
+                    extent.max.saturating_add(extent.looks_behind),
+                    extent.max.saturating_add(extent.looks_ahead),
+                )?;
+                self.links = self.links.checked_add(1).ok_or(Refusal::Full)?;
+                let (before, after) = (Sequence::new(), Sequence::new());
+                let frame = Segment {
+                    before,
+                    after,
+                    link: self.links,
+                    gap_before,
+                    gap_after,
+                    placement: placement.take(),
+                };
+                for variant in self.chooser.choose(chain::spell_out_gaps(elements))? {
+                    all.cost = all
+                        .cost
+                        .saturating_add(cost_of(variant.window.score, variant.window.atom.len()));
+                    all.uses.push((variant.window.atom, self.place(variant, frame.clone())?));
+                    last_variants += usize::from(gap_after.is_none());
+                }
+                all.has_chain |= gap_after.is_some();
+                all.can_repeat |= extent.slack() > 0 || last_variants > 1;
+                gap_before = gap_after;
+            }
+        }
+        Ok(all)
+    }
+
+    /// Stores the core around the variant's atom, and the rest of it as a segment.
+    fn place(
+        &mut self,
+        Variant { mut elements, window }: Variant,
+        mut segment: Segment,
+    ) -> Result<Use, Refusal> {
+        let is_byte = |element: &&Element| matches!(element, Element::Byte { .. });
+        let start = window.range.start
+            - elements[..window.range.start].iter().rev().take_while(is_byte).count();
+        let end =
+            window.range.end + elements[window.range.end..].iter().take_while(is_byte).count();
+        let (whole, behind, ahead) = (
+            Extent::of(&elements),
+            Extent::of(&elements[..window.range.end]),
+            Extent::of(&elements[window.range.end..]),
+        );
+        self.reach = self
+            .reach
+            .union(reach_of(behind.max + whole.looks_behind, ahead.max + whole.looks_ahead)?);
+
+        segment.after = elements.split_off(end);
+        let (values, masks): (Vec<u8>, Vec<u8>) = (elements.drain(start..))
+            .filter_map(|element| match element {
+                Element::Byte { value, mask } => Some((value, mask)),
+                _ => None,
+            })
+            .unzip();
+        elements.shrink_to_fit();
+        segment.before = elements;
+
+        let is_masked = masks.iter().any(|&mask| mask != 0xff);
+        let has_exact_letter = values
+            .iter()
+            .zip(&masks)
+            .any(|(value, &mask)| mask == 0xff && value.is_ascii_alphabetic());
+        let is_whole =
+            values.len() == window.atom.len() && !(window.atom.is_caseless() && has_exact_letter);
+        let core = u32::try_from(self.pool.len()).map_err(|_| Refusal::Full)?;
+        if !is_whole {
+            self.pool.extend(&values);
+            self.pool.extend(masks.iter().filter(|_| is_masked));
+        }
+        let is_bare =
+            segment.before.is_empty() && segment.after.is_empty() && segment.placement.is_none();
+        let segment = if is_bare && segment.gap_before.or(segment.gap_after).is_none() {
+            Use::NO_SEGMENT
+        } else {
+            self.segments.push(segment);
+            self.segments.len() as u32 - 1
+        };
+        Ok(Use {
+            pattern: self.next_id(),
+            core,
+            core_length: values.len() as u32,
+            atom_end: (window.range.end - start) as u32,
+            segment,
+            flags: if is_whole {
+                Use::WHOLE
+            } else if is_masked {
+                Use::MASKED
+            } else {
+                0
+            },
+        })
+    }
+}
+
+impl Compiled {
+    fn new(lookup: Lookup, repeats: Repeats) -> Compiled {
+        let none = Scope::default();
+        let record = PatternRecord {
+            lookup,
+            lead: none,
+            hint: None,
+            need: Need::Presence,
+            repeats,
+            triggers: Vec::new(),
+            decisive: none,
+        };
+        Compiled { record, scope: none, users: 0, cost: 0, second_look: SecondLook::default() }
+    }
+}
+
+impl Atomised {
+    fn repeats(&self, by_identity: Repeats) -> Repeats {
+        match by_identity {
+            Repeats::ByStart if self.has_chain => Repeats::ByStartOfChain,
+            _ if self.can_repeat => by_identity,
+            _ => Repeats::Never,
+        }
+    }
+}
+
+fn reach_of(behind: u64, ahead: u64) -> Result<Reach, Refusal> {
+    let fits = behind.max(ahead) <= MOST_REACH as u64;
+    fits.then_some(Reach { behind: behind as usize, ahead: ahead as usize }).ok_or(Refusal::TooLong)
+}
+
+fn second_look_for(Placement { anchor, offset, slack }: Placement, extent: Extent) -> SecondLook {
+    let nothing = SecondLook::default();
+    nothing.union(match anchor {
+        Anchor::Start => {
+            let lengths = [offset.max(0) as u64, slack, extent.max, extent.looks_ahead];
+            SecondLook { head: lengths.into_iter().fold(0, u64::saturating_add), ..nothing }
+        }
+        Anchor::End => SecondLook {
+            tail: offset.min(0).unsigned_abs().saturating_add(extent.looks_behind),
+            ..nothing
+        },
+    })
+}

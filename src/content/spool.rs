@@ -1,0 +1,78 @@
+//! Keeps a stream so that it can be read again: in memory, then in an unlinked private file.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+
+use super::Source;
+
+pub(crate) struct Spool {
+    most_in_memory: usize,
+    most_in_all: u64,
+    /// The first `in_file` bytes.
+    file: Option<File>,
+    in_file: u64,
+    /// The bytes after those.
+    memory: Vec<u8>,
+}
+
+impl Spool {
+    pub(crate) fn new(most_in_memory: usize, most_in_all: u64) -> Spool {
+        Spool { most_in_memory, most_in_all, file: None, in_file: 0, memory: Vec::new() }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        (self.file, self.in_file) = (None, 0);
+        self.memory.clear();
+    }
+
+    /// After a failure, clear it before using it again.
+    pub(crate) fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.size() + bytes.len() as u64 > self.most_in_all {
+            let text = format!(
+                "the stream is longer than the {} bytes that may be kept of it",
+                self.most_in_all
+            );
+            return Err(io::Error::new(io::ErrorKind::QuotaExceeded, text));
+        }
+        if self.memory.len() + bytes.len() <= self.most_in_memory {
+            self.memory.extend_from_slice(bytes);
+            return Ok(());
+        }
+        self.write_out(bytes).map_err(|error| {
+            io::Error::new(error.kind(), format!("cannot write a temporary file: {error}"))
+        })
+    }
+
+    fn write_out(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(tempfile::tempfile()?),
+        };
+        for piece in [&self.memory, bytes] {
+            file.write_all_at(piece, self.in_file)?;
+            self.in_file += piece.len() as u64;
+        }
+        self.memory.clear();
+        Ok(())
+    }
+}
+
+impl Source for Spool {
+    fn size(&self) -> u64 {
+        self.in_file + self.memory.len() as u64
+    }
+
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let (early, late) = buffer
+            .split_at_mut(self.in_file.saturating_sub(offset).min(buffer.len() as u64) as usize);
+        if let Some(file) = &self.file {
+            file.read_exact_at(early, offset)?;
+        }
+        (&self.memory[..]).fill(offset.saturating_sub(self.in_file), late)
+    }
+
+    fn in_memory(&self, offset: u64, length: usize) -> Option<&[u8]> {
+        self.memory.get(usize::try_from(offset.checked_sub(self.in_file)?).ok()?..)?.get(..length)
+    }
+}

@@ -1,0 +1,113 @@
+//! What a database can tell about itself.
+
+use super::{Database, Fault, Group, Lookup, PatternId, RuleId, RuleRecord};
+use crate::content::{Algorithm, Kind};
+use crate::rule::{Scope, Subject};
+
+/// A signature as it was compiled, in labelled lines of text.
+pub(crate) type Description = Vec<(&'static str, String)>;
+
+impl Database {
+    /// The bytes that each part of the file takes.
+    pub(crate) fn table_sizes(&self) -> Vec<(&'static str, u64)> {
+        let catalog = self.catalog();
+        let of_groups = |lengths: fn(&Group) -> [u64; 4]| {
+            catalog.groups.iter().flat_map(lengths).fold(0, u64::saturating_add)
+        };
+        let patterns = [
+            catalog.pool.byte_length(),
+            catalog.segments.byte_length(),
+            catalog.patterns.byte_length(),
+        ];
+        vec![
+            ("filter", of_groups(Group::filter_lengths)),
+            ("automaton", of_groups(Group::automaton_lengths)),
+            ("patterns", patterns.into_iter().fold(0, u64::saturating_add)),
+            ("rules", catalog.rules.byte_length()),
+            ("hashes", catalog.hashes.byte_length()),
+            ("sources", self.envelope().sources_length()),
+        ]
+    }
+
+    /// The rules that set the speed, each with the reason.
+    pub(crate) fn slow_rules(&self) -> Result<Vec<(&str, &'static str)>, Fault> {
+        let describe = |&id: &RuleId| {
+            let rule = self.rule(id)?;
+            let has_triggers = !self.triggers_of(id, rule)?.is_empty();
+            Ok((rule.name.as_str(), if has_triggers { "weak atoms" } else { "no atoms" }))
+        };
+        self.envelope().table(self.catalog().slow_rules)?.iter().map(describe).collect()
+    }
+
+    /// Every signature of this name.
+    pub(crate) fn describe(&self, name: &str) -> Result<Vec<Description>, Fault> {
+        let mut found = Vec::new();
+        for id in 0..self.catalog().rules.len() {
+            let rule = self.catalog().rules.decode(self.envelope(), id)?;
+            if rule.name == name {
+                found.push(self.describe_rule(id as RuleId, &rule)?);
+            }
+        }
+        for (subject, algorithm) in Subject::ALL
+            .into_iter()
+            .flat_map(|subject| Algorithm::ALL.map(|algorithm| (subject, algorithm)))
+        {
+            found.extend(self.hashes(subject, algorithm).named(algorithm, name)?.into_iter().map(
+                |(digest, size)| {
+                    vec![
+                        ("digest", format!("{algorithm:?} {}", hex::encode(digest)).to_lowercase()),
+                        ("of", subject.words().to_owned()),
+                        ("size", size.map_or("any".to_owned(), |size| size.to_string())),
+                    ]
+                },
+            ));
+        }
+        Ok(found)
+    }
+
+    fn describe_rule(&self, id: RuleId, rule: &RuleRecord) -> Result<Description, Fault> {
+        let mut lines = Description::new();
+        lines.extend(rule.details.description.clone().map(|text| ("description", text)));
+        if !rule.details.tags.is_empty() {
+            lines.push(("tags", rule.details.tags.join(", ")));
+        }
+        let kinds = Kind::ALL.into_iter().filter(|&kind| rule.scope.contains(kind));
+        lines.push((
+            "applies to",
+            match rule.scope {
+                Scope::EVERYTHING => "any content, and its normalised views".to_owned(),
+                Scope::OWN_BYTES => "any content".to_owned(),
+                _ => kinds.map(|kind| format!("{kind:?}")).collect::<Vec<_>>().join(", "),
+            },
+        ));
+        let triggers = self.triggers_of(id, rule)?;
+        for (index, pattern_id) in rule.patterns.iter().enumerate() {
+            let how = match self.pattern(*pattern_id)?.lookup {
+                _ if triggers.contains(pattern_id) => "triggers the rule",
+                Lookup::Search(_) => "is searched for when the rule needs it",
+                _ => "is tried when the rule needs it",
+            };
+            lines.push(("pattern", format!("{index} {how}")));
+        }
+        if triggers.is_empty() {
+            lines.push((
+                "speed",
+                "evaluated for every file, since no pattern must occur".to_owned(),
+            ));
+        } else if self.envelope().table(self.catalog().slow_rules)?.contains(&id) {
+            lines.push(("speed", "triggered by bytes that are common in files".to_owned()));
+        }
+        Ok(lines)
+    }
+
+    fn triggers_of(&self, id: RuleId, rule: &RuleRecord) -> Result<Vec<PatternId>, Fault> {
+        let mut triggers = Vec::new();
+        for &pattern in &rule.patterns {
+            if self.pattern(self.pattern(pattern)?.hint.unwrap_or(pattern))?.triggers.contains(&id)
+            {
+                triggers.push(pattern);
+            }
+        }
+        Ok(triggers)
+    }
+}

@@ -1,0 +1,158 @@
+//! What the compiler hands to the engine.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Group, HashTables, Records, Span, Use};
+use crate::automaton::Atom;
+use crate::content::Kind;
+use crate::rule::{Condition, Details, Placement, Scope, Sequence};
+
+/// Goes up with every change to what is stored beyond the envelope and the sources, the types of
+/// `rule` included. A file of another layout is rebuilt from its sources.
+pub(crate) const LAYOUT_VERSION: u32 = 1;
+
+/// The most bytes that a pattern may span without a gap to split it at.
+pub(crate) const MOST_REACH: usize = 64 << 10;
+/// The most bytes kept of either end of a stream that is not spooled.
+pub(crate) const MOST_KEPT_OF_AN_END: u64 = 16 << 20;
+
+pub(crate) type RuleId = u32;
+pub(crate) type PatternId = u32;
+
+/// Where everything is.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Catalog {
+    pub(crate) signature_count: u64,
+    pub(crate) plans: [Plan; Kind::ALL.len()],
+    pub(crate) groups: Vec<Group>,
+    pub(crate) reach: Reach,
+    /// The bytes of all cores.
+    pub(crate) pool: Span<u8>,
+    pub(crate) segments: Records<Segment>,
+    pub(crate) patterns: Records<PatternRecord>,
+    pub(crate) rules: Records<RuleRecord>,
+    /// The rules that are triggered by a common atom, or need no trigger.
+    pub(crate) slow_rules: Span<RuleId>,
+    pub(crate) hashes: HashTables,
+}
+
+/// How to scan one kind of content.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Plan {
+    /// The groups of the patterns that trigger rules, always searched for.
+    pub(crate) lead: Vec<u32>,
+    /// The groups of the other patterns, searched for only in bytes that cannot be read again.
+    pub(crate) rest: Vec<u32>,
+    /// The rules that can hold although no trigger was found.
+    pub(crate) always: Span<RuleId>,
+    pub(crate) second_look: SecondLook,
+}
+
+/// What a stream must keep for the rules to be decided at its end.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct SecondLook {
+    pub(crate) head: u64,
+    pub(crate) tail: u64,
+    pub(crate) everything: bool,
+}
+
+impl SecondLook {
+    pub(crate) const EVERYTHING: SecondLook = SecondLook { head: 0, tail: 0, everything: true };
+
+    pub(crate) fn union(self, other: SecondLook) -> SecondLook {
+        let (head, tail) = (self.head.max(other.head), self.tail.max(other.tail));
+        let everything =
+            self.everything || other.everything || head.max(tail) > MOST_KEPT_OF_AN_END;
+        if everything { SecondLook::EVERYTHING } else { SecondLook { head, tail, everything } }
+    }
+}
+
+/// How far from the end of an atom verifying it may read.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Reach {
+    pub(crate) behind: usize,
+    pub(crate) ahead: usize,
+}
+
+impl Reach {
+    pub(crate) fn union(self, other: Reach) -> Reach {
+        Reach { behind: self.behind.max(other.behind), ahead: self.ahead.max(other.ahead) }
+    }
+}
+
+/// A stretch of a pattern between wide gaps, less its core. The segments of one form make a *chain*.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Segment {
+    pub(crate) before: Sequence,
+    pub(crate) after: Sequence,
+    /// Numbers the segment's place in its chain: the one before it has the number before.
+    pub(crate) link: u32,
+    pub(crate) gap_before: Option<Gap>,
+    pub(crate) gap_after: Option<Gap>,
+    /// Only on the first of a chain.
+    pub(crate) placement: Option<Placement>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Gap {
+    pub(crate) min: u64,
+    /// `u64::MAX` is no bound.
+    pub(crate) max: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct PatternRecord {
+    pub(crate) lookup: Lookup,
+    /// The kinds of content whose lead groups have it.
+    pub(crate) lead: Scope,
+    /// A pattern that occurs wherever this one does, and is quicker to rule out.
+    pub(crate) hint: Option<PatternId>,
+    pub(crate) need: Need,
+    pub(crate) repeats: Repeats,
+    /// The rules to evaluate if it is found.
+    pub(crate) triggers: Vec<RuleId>,
+    /// The kinds of content in which finding it makes some rule hold.
+    pub(crate) decisive: Scope,
+}
+
+/// How a pattern's occurrences are found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Lookup {
+    /// By its atoms, which are listed unless it is always in the lead.
+    Search(Vec<(Atom, Use)>),
+    /// By its atoms too, but only in a second look, once its anchor is known.
+    Anchored { placement: Placement, uses: Vec<(Atom, Use)> },
+    /// By trying its forms at each of the few places where it may start.
+    Probe { placement: Placement, forms: Vec<Sequence>, reach: Reach },
+}
+
+/// What conditions ask of a pattern.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Need {
+    #[default]
+    Presence,
+    Count,
+    Positions,
+}
+
+/// How matches that are one occurrence are told apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Repeats {
+    /// Every match is another occurrence.
+    Never,
+    ByEnd,
+    ByStart,
+    /// By start, for a chain; which starts lead to a match is known only at the end of the input.
+    ByStartOfChain,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct RuleRecord {
+    pub(crate) name: String,
+    pub(crate) scope: Scope,
+    /// By the indexes that the condition uses.
+    pub(crate) patterns: Vec<PatternId>,
+    /// The parts of each `All` are in the order in which to try them.
+    pub(crate) condition: Condition,
+    pub(crate) details: Details,
+}

@@ -1,0 +1,129 @@
+//! The compiled form of signatures, and its file format.
+
+mod describe;
+pub(crate) mod encoding;
+mod envelope;
+mod fault;
+mod group;
+mod hashes;
+mod image;
+mod layout;
+mod records;
+mod span;
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::content::{Algorithm, Kind};
+use crate::rule::Subject;
+pub(crate) use envelope::{Access, Envelope, Writer, has_magic};
+pub(crate) use fault::Fault;
+pub(crate) use group::{Arranged, Group, Use};
+pub(crate) use hashes::{HashRows, HashTables, Hashes};
+pub(crate) use layout::*;
+pub(crate) use records::Records;
+pub(crate) use span::Span;
+
+/// Compiled signatures. Clones share the tables, and any number of threads may scan with them.
+#[derive(Clone)]
+pub struct Database(Arc<Shared>);
+
+struct Shared {
+    envelope: Envelope,
+    catalog: Catalog,
+}
+
+impl Database {
+    pub(crate) fn from_envelope(envelope: Envelope) -> Result<Database, Fault> {
+        let catalog: Catalog = envelope.catalog()?;
+        // These size buffers, so a forged file must not choose them freely.
+        let Reach { behind, ahead } = catalog.reach;
+        let fits =
+            |plan: &Plan| plan.second_look.head.max(plan.second_look.tail) <= MOST_KEPT_OF_AN_END;
+        let lengths = [
+            catalog.rules.byte_length(),
+            catalog.patterns.byte_length(),
+            catalog.segments.byte_length(),
+        ];
+        if behind.max(ahead) > MOST_REACH
+            || !catalog.plans.iter().all(fits)
+            || lengths.iter().any(|&length| length > envelope.file_length())
+        {
+            return Err(Fault::Inconsistent);
+        }
+        Ok(Database(Arc::new(Shared { envelope, catalog })))
+    }
+
+    pub(crate) fn from_tables(
+        writer: Writer,
+        manifest: &impl Serialize,
+        catalog: &Catalog,
+    ) -> Result<Database, Fault> {
+        Database::from_envelope(
+            writer.finish(&encoding::encode(manifest), &encoding::encode(catalog)),
+        )
+    }
+
+    /// How many signatures it can detect with.
+    pub fn signature_count(&self) -> u64 {
+        self.catalog().signature_count
+    }
+
+    /// Differs between databases of different content.
+    pub(crate) fn identity(&self) -> [u8; 32] {
+        self.envelope().identity()
+    }
+
+    #[inline]
+    pub(crate) fn envelope(&self) -> &Envelope {
+        &self.0.envelope
+    }
+
+    #[inline]
+    pub(crate) fn catalog(&self) -> &Catalog {
+        &self.0.catalog
+    }
+
+    #[inline]
+    pub(crate) fn plan(&self, kind: Kind) -> &Plan {
+        &self.catalog().plans[kind as usize]
+    }
+
+    #[inline]
+    pub(crate) fn rule(&self, id: RuleId) -> Result<&RuleRecord, Fault> {
+        self.catalog().rules.get(self.envelope(), id)
+    }
+
+    #[inline]
+    pub(crate) fn pattern(&self, id: PatternId) -> Result<&PatternRecord, Fault> {
+        self.catalog().patterns.get(self.envelope(), id)
+    }
+
+    #[inline]
+    pub(crate) fn segment(&self, id: u32) -> Result<&Segment, Fault> {
+        self.catalog().segments.get(self.envelope(), id)
+    }
+
+    pub(crate) fn hashes(&self, subject: Subject, algorithm: Algorithm) -> Hashes<'_> {
+        self.catalog().hashes.of(self.envelope(), subject, algorithm)
+    }
+
+    /// Whether any signature at all applies to this kind of content.
+    pub(crate) fn covers(&self, kind: Kind) -> bool {
+        let plan = self.plan(kind);
+        let is_hashed = |&subject: &Subject| {
+            Algorithm::ALL.iter().any(|&algorithm| self.hashes(subject, algorithm).reaches(0))
+        };
+        !plan.lead.is_empty()
+            || plan.always.len() != 0
+            || Subject::of_whole(kind).iter().any(is_hashed)
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.debug_struct("Database").field("signatures", &self.signature_count()).finish()
+    }
+}

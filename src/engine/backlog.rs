@@ -1,0 +1,92 @@
+//! Finds every position at which a chain starts, for conditions that count matches as YARA does.
+//!
+//! Openings keep one origin for many, so they cannot tell. This keeps the matches of each link and
+//! goes through them from the last link to the first once the input has ended.
+
+use std::collections::BTreeMap;
+
+use super::tally::{MOST_POSITIONS, Tallies};
+use crate::database::{Database, Fault, Gap, PatternId, Segment};
+
+struct Link {
+    pattern: PatternId,
+    is_first: bool,
+    gap_after: Option<Gap>,
+    /// Starts and ends.
+    matches: Vec<[u64; 2]>,
+    has_overflowed: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Backlog {
+    links: BTreeMap<u32, Link>,
+    count: usize,
+}
+
+impl Backlog {
+    pub(super) fn clear(&mut self) {
+        *self = Backlog::default();
+    }
+
+    pub(super) fn push(
+        &mut self,
+        pattern: PatternId,
+        segment: &Segment,
+        starts: &[u64],
+        ends: &[u64],
+    ) {
+        let link = self.links.entry(segment.link).or_insert_with(|| Link {
+            pattern,
+            is_first: segment.gap_before.is_none(),
+            gap_after: segment.gap_after,
+            matches: Vec::new(),
+            has_overflowed: false,
+        });
+        if self.count + starts.len() * ends.len() > 2 * MOST_POSITIONS {
+            link.has_overflowed = true;
+            return;
+        }
+        self.count += starts.len() * ends.len();
+        link.matches
+            .extend(starts.iter().flat_map(|&start| ends.iter().map(move |&end| [start, end])));
+    }
+
+    /// Records each start from which the chain can be completed, with the nearest completion.
+    pub(super) fn resolve(
+        &mut self,
+        database: &Database,
+        tallies: &mut Tallies,
+    ) -> Result<(), Fault> {
+        let mut later: Option<(u32, Vec<[u64; 2]>)> = None;
+        for (number, mut link) in std::mem::take(self).links.into_iter().rev() {
+            if let Some(gap) = link.gap_after {
+                let next = later
+                    .take()
+                    .filter(|(next, _)| next - 1 == number)
+                    .map(|(_, next)| next)
+                    .unwrap_or_default();
+                link.matches.retain_mut(|[_, end]| {
+                    let nearest = next.get(
+                        next.partition_point(|[start, _]| *start < end.saturating_add(gap.min)),
+                    );
+                    let completion =
+                        nearest.filter(|[start, _]| *start <= end.saturating_add(gap.max));
+                    completion.inspect(|[_, last]| *end = *last).is_some()
+                });
+            }
+            link.matches.sort_unstable();
+            link.matches.dedup_by_key(|[start, _]| *start);
+            if link.is_first {
+                link.matches.iter().try_for_each(|&[start, end]| {
+                    tallies.record(database, link.pattern, &[start], &[end])
+                })?;
+            }
+            if link.has_overflowed {
+                tallies.mark_partial(link.pattern);
+            }
+            later = Some((number, link.matches));
+        }
+        tallies.count_by_start();
+        Ok(())
+    }
+}

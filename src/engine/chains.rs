@@ -1,0 +1,93 @@
+//! Joins the links of a pattern across its gaps.
+//!
+//! Each match of a link *opens* the range of positions at which the next link may start. After an
+//! endless gap the first opening covers all later ones, so `a*b` needs one, however far `b` is.
+
+use std::collections::VecDeque;
+
+use foldhash::HashMap;
+
+use crate::database::Gap;
+
+/// A link's openings are kept one by one up to this many, and from there only as far as they differ.
+const FEW_OPENINGS: usize = 1024;
+/// In all links together. Only long gaps of nearly fixed length can need this many.
+pub(super) const MOST_OPENINGS: usize = 4 << 20;
+
+#[derive(Clone, Copy)]
+struct Opening {
+    /// Where the link ended.
+    end: u64,
+    /// Where its chain started.
+    origin: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Chains {
+    /// By link, in order of their ends.
+    openings: HashMap<u32, VecDeque<Opening>>,
+    count: usize,
+    pub(super) has_overflowed: bool,
+}
+
+impl Chains {
+    pub(super) fn clear(&mut self) {
+        self.openings.clear();
+        self.openings.shrink_to(1024);
+        (self.count, self.has_overflowed) = (0, false);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// Whether the link before this one has ever matched.
+    #[inline]
+    pub(super) fn awaits(&self, link: u32) -> bool {
+        self.openings.contains_key(&link.wrapping_sub(1))
+    }
+
+    /// Whether a link before an endless gap has matched so early that later matches add nothing.
+    #[inline]
+    pub(super) fn is_open_for_good(&self, link: u32, gap: Gap, position: u64) -> bool {
+        gap.max == u64::MAX
+            && self
+                .openings
+                .get(&link)
+                .and_then(VecDeque::front)
+                .is_some_and(|first| first.end <= position)
+    }
+
+    /// Where the chain started, if this link may start at `start`.
+    pub(super) fn origin(&self, link: u32, gap: Gap, start: u64) -> Option<u64> {
+        let openings = self.openings.get(&link.wrapping_sub(1))?;
+        let first = openings
+            .get(openings.partition_point(|opening| opening.end.saturating_add(gap.max) < start))?;
+        (first.end.saturating_add(gap.min) <= start).then_some(first.origin)
+    }
+
+    /// Notes a match of a link. No link that is still to come starts before `horizon`.
+    pub(super) fn open(&mut self, link: u32, gap: Gap, end: u64, origin: u64, horizon: u64) {
+        let openings = self.openings.entry(link).or_default();
+        self.count -= openings.len();
+        while openings.pop_front_if(|first| first.end.saturating_add(gap.max) < horizon).is_some() {
+        }
+        let index = match openings.back() {
+            Some(last) if last.end >= end => openings.partition_point(|opening| opening.end < end),
+            _ => openings.len(),
+        };
+        let width = gap.max.saturating_sub(gap.min).saturating_add(1);
+        let replaces_last = index == openings.len()
+            && index >= FEW_OPENINGS
+            && end - openings[index - 2].end <= width;
+        let is_full = self.count + openings.len() >= MOST_OPENINGS;
+        match openings.get_mut(index) {
+            Some(same) if same.end == end => same.origin = same.origin.min(origin),
+            _ if gap.max == u64::MAX && index > 0 => {}
+            _ if replaces_last => openings[index - 1] = Opening { end, origin },
+            _ if is_full => self.has_overflowed = true,
+            _ => openings.insert(index, Opening { end, origin }),
+        }
+        self.count += openings.len();
+    }
+}

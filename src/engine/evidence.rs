@@ -1,0 +1,167 @@
+//! What is known of an object at its end, and the second look that finds out more.
+
+use foldhash::HashSet;
+
+use super::finder::{Finder, Improvised};
+use super::search::{Search, Starts, starts_from};
+use super::tally::Tally;
+use super::window::{Block, Window};
+use crate::content::{Kind, Source};
+use crate::database::{Database, Fault, Lookup, PatternId, Reach};
+use crate::rule::{Anchor, Placement, Sequence};
+
+/// How much is read at a time in a second pass.
+const PIECE: usize = 128 << 10;
+
+/// How far the first pass went.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Coverage {
+    /// It stopped early, so a pattern that it did not find may still occur.
+    Partial,
+    Lead,
+    LeadAndRest,
+}
+
+pub(super) enum Knowledge<'a> {
+    Absent,
+    /// Found, and searched for to the end.
+    Counted(&'a Tally),
+    /// Found, in a search that stopped early.
+    Seen,
+    Unknown,
+}
+
+pub(super) struct Evidence<'a> {
+    pub(super) database: &'a Database,
+    pub(super) kind: Kind,
+    pub(super) size: u64,
+    /// `None` if the bytes cannot be read again.
+    pub(super) source: Option<&'a dyn Source>,
+    pub(super) coverage: Coverage,
+    pub(super) search: &'a mut Search,
+    pub(super) window: &'a mut Window,
+    /// The patterns that a second look has been taken for.
+    pub(super) looked_for: HashSet<PatternId>,
+    /// The patterns that the next pass is to search for.
+    pub(super) wanted: Vec<PatternId>,
+    /// What last kept a question from being answered.
+    pub(super) obstacle: Option<String>,
+}
+
+impl Evidence<'_> {
+    /// What is known of a pattern. If a pass could tell more, the pattern becomes wanted.
+    pub(super) fn ask(&mut self, id: PatternId) -> Result<Knowledge<'_>, Fault> {
+        let record = self.database.pattern(id)?;
+        if !self.is_searched(id)? {
+            if let Some(hint) = record.hint
+                && self.is_searched(hint)?
+                && self.search.tallies.get(hint).is_none()
+            {
+                return Ok(Knowledge::Absent);
+            }
+            match (&record.lookup, self.source.filter(|_| self.coverage != Coverage::Partial)) {
+                (Lookup::Probe { placement, forms, reach }, Some(source)) => {
+                    self.probe(id, *placement, forms, *reach, source)?
+                }
+                (_, Some(_)) => {
+                    self.wanted.push(id);
+                    return Ok(Knowledge::Unknown);
+                }
+                (_, None) => {
+                    return Ok(self
+                        .search
+                        .tallies
+                        .get(id)
+                        .map_or(Knowledge::Unknown, |_| Knowledge::Seen));
+                }
+            }
+        }
+        Ok(self.search.tallies.get(id).map_or(Knowledge::Absent, Knowledge::Counted))
+    }
+
+    fn is_searched(&self, id: PatternId) -> Result<bool, Fault> {
+        let record = self.database.pattern(id)?;
+        let in_first_pass = match self.coverage {
+            Coverage::Partial => false,
+            Coverage::Lead => record.lead.contains(self.kind),
+            Coverage::LeadAndRest => matches!(record.lookup, Lookup::Search(_)),
+        };
+        Ok(in_first_pass || self.looked_for.contains(&id))
+    }
+
+    /// Where a placed pattern may start in this object.
+    pub(super) fn starts(
+        &mut self,
+        Placement { anchor, offset, slack }: Placement,
+    ) -> Result<Starts, Fault> {
+        let anchor = match anchor {
+            Anchor::Start => 0,
+            Anchor::End => self.size,
+        };
+        Ok(starts_from(anchor, offset, slack)
+            .into_iter()
+            .filter(|starts| *starts.start() < self.size)
+            .collect())
+    }
+
+    fn probe(
+        &mut self,
+        id: PatternId,
+        placement: Placement,
+        forms: &[Sequence],
+        reach: Reach,
+        source: &dyn Source,
+    ) -> Result<(), Fault> {
+        for starts in self.starts(placement)? {
+            let (first, last) = (*starts.start(), (self.size - 1).min(*starts.end()));
+            let base = first.saturating_sub(reach.behind as u64);
+            let range = (first - base) as usize..(last + 1 - base) as usize;
+            let text = source.read(base, (range.end - 1).saturating_add(reach.ahead.max(1)))?;
+            self.search.probe(self.database, id, forms, &Block { text: &text, base, range })?;
+        }
+        self.looked_for.insert(id);
+        self.search.tallies.conclude(self.database)
+    }
+
+    /// Searches for all wanted patterns in one pass. Returns whether there were any.
+    pub(super) fn search_wanted(&mut self) -> Result<bool, Fault> {
+        let (database, mut wanted) = (self.database, std::mem::take(&mut self.wanted));
+        wanted.retain(|&id| self.looked_for.insert(id));
+        let Some(source) = self.source.filter(|_| !wanted.is_empty()) else { return Ok(false) };
+        self.search.start();
+        let (mut all_uses, mut first, mut last) = (Vec::new(), self.size, 0);
+        for &id in &wanted {
+            match &database.pattern(id)?.lookup {
+                Lookup::Search(uses) => {
+                    all_uses.extend(uses);
+                    (first, last) = (0, self.size);
+                }
+                Lookup::Anchored { placement, uses } => {
+                    let starts = self.starts(*placement)?;
+                    for range in &starts {
+                        (first, last) = (first.min(*range.start()), last.max(*range.end()));
+                    }
+                    all_uses.extend(uses);
+                    self.search.anchored.insert(id, starts);
+                }
+                _ => {}
+            }
+        }
+        let group = Improvised::new(all_uses);
+        let Evidence { search, window, size, .. } = self;
+        let all_settled = search.tallies.settled_count + wanted.len();
+        let (mut position, mut buffer) = (window.start(first), Vec::new());
+        while position < *size
+            && search.tallies.settled_count < all_settled
+            && (window.horizon() <= last || !search.chains.is_empty())
+        {
+            let piece = source.piece(position, PIECE, &mut buffer)?;
+            position += piece.len() as u64;
+            window.feed(piece, position == *size, |block| {
+                search.block(database, [Finder::Improvised(&group)], block)
+            })?;
+        }
+        search.finish(database)?;
+        Ok(true)
+    }
+}

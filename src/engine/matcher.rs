@@ -1,0 +1,218 @@
+//! Takes one run of bytes in chunks, and says at its end which signatures match.
+
+use super::digests::{Digests, Outlook};
+use super::evidence::{Coverage, Evidence};
+use super::finder::Finder;
+use super::kept::Kept;
+use super::search::Search;
+use super::window::Window;
+use super::{Cause, Findings, Reason, Settings};
+use crate::content::{Kind, Source, Spool};
+use crate::database::{Database, Fault};
+
+/// Reusable from object to object. Once warm, feeding it allocates only for what it finds.
+pub(crate) struct Matcher {
+    pass: FirstPass,
+    kept: Kept,
+    input: Input,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Input {
+    /// The caller can show the bytes again.
+    Lasting,
+    /// A stream whose bytes so far are all in memory, unsearched. If it ends here, it is scanned
+    /// like a file: its size is known, and only the lead is searched for.
+    Held,
+    Flowing,
+}
+
+struct FirstPass {
+    database: Database,
+    settings: Settings,
+    window: Window,
+    search: Search,
+    digests: Digests,
+    kind: Kind,
+    coverage: Coverage,
+    position: u64,
+    size: Option<u64>,
+    fault: Option<Fault>,
+}
+
+impl Matcher {
+    pub(crate) fn new(database: &Database, settings: &Settings) -> Matcher {
+        let pass = FirstPass {
+            database: database.clone(),
+            settings: settings.clone(),
+            window: Window::new(settings.block_size, database.catalog().reach),
+            search: Search::new(database, settings),
+            digests: Digests::default(),
+            kind: Kind::Other,
+            coverage: Coverage::Lead,
+            position: 0,
+            size: None,
+            fault: None,
+        };
+        Matcher {
+            pass,
+            kept: Kept::new(Spool::new(settings.spool_in_memory, settings.max_spool)),
+            input: Input::Held,
+        }
+    }
+
+    /// Starts on new bytes. Give their size only if [`Matcher::finish`] will get them as a source;
+    /// otherwise the matcher keeps what it may need of them.
+    pub(crate) fn start(&mut self, kind: Kind, size: Option<u64>) {
+        self.pass.kind = kind;
+        self.kept.start();
+        self.input = size.map_or(Input::Held, |_| Input::Lasting);
+        if let Some(size) = size {
+            self.pass.start(Outlook::Size(size));
+        }
+    }
+
+    pub(crate) fn feed(&mut self, bytes: &[u8]) {
+        if self.input == Input::Held
+            && bytes.len() as u64 + self.kept.spool.size() > self.pass.settings.most_held()
+        {
+            let second_look = self.pass.database.plan(self.pass.kind).second_look;
+            self.release(if second_look.everything { Outlook::Spooled } else { Outlook::Nothing });
+            self.kept.narrow(second_look, self.pass.window.history());
+        }
+        if self.input != Input::Lasting {
+            self.kept.push(bytes);
+        }
+        if self.input != Input::Held {
+            self.pass.feed(bytes);
+        }
+    }
+
+    /// Whether further bytes can change nothing: the one detection asked for has been made, or the
+    /// database has proved damaged.
+    pub(crate) fn is_done(&self) -> bool {
+        self.input != Input::Held && self.pass.is_done()
+    }
+
+    /// Call when all bytes were fed, or [`Matcher::is_done`].
+    pub(crate) fn finish(&mut self, source: Option<&dyn Source>) -> Findings {
+        self.conclude(source, true)
+    }
+
+    /// Like [`Matcher::finish`] for bytes that could not be read to their end: reports only what
+    /// holds whatever the rest is.
+    pub(crate) fn abandon(&mut self) -> Findings {
+        self.conclude(None, false)
+    }
+
+    fn conclude(&mut self, source: Option<&dyn Source>, is_whole: bool) -> Findings {
+        if self.input == Input::Held {
+            self.release(Outlook::Size(self.kept.spool.size()));
+        }
+        let is_whole = is_whole && !self.pass.is_done();
+        let source = if self.input == Input::Lasting {
+            source
+        } else {
+            self.kept.source().filter(|_| is_whole)
+        };
+        let mut findings = Findings::default();
+        if let Err(fault) = self.pass.finish(
+            source,
+            self.kept.loss.as_ref().map(ToString::to_string),
+            is_whole,
+            &mut findings,
+        ) {
+            findings.reasons.push(Reason::new(Cause::Failure, fault));
+        }
+        findings.tidy(&self.pass.settings);
+        self.kept.start();
+        findings
+    }
+
+    /// Begins the first pass with the bytes that were held.
+    fn release(&mut self, outlook: Outlook) {
+        self.input = Input::Flowing;
+        self.pass.start(outlook);
+        self.pass.feed(
+            self.kept.spool.in_memory(0, self.kept.spool.size() as usize).unwrap_or_default(),
+        );
+    }
+}
+
+impl FirstPass {
+    fn start(&mut self, outlook: Outlook) {
+        (self.size, self.coverage) = match outlook {
+            Outlook::Size(size) => (Some(size), Coverage::Lead),
+            Outlook::Spooled => (None, Coverage::Lead),
+            Outlook::Nothing => (None, Coverage::LeadAndRest),
+        };
+        self.position = self.window.start(0);
+        self.search.start();
+        self.search.tallies.start(self.kind);
+        self.fault = self.digests.start(&self.database, self.kind, outlook).err();
+    }
+
+    fn feed(&mut self, bytes: &[u8]) {
+        self.position += bytes.len() as u64;
+        if !self.is_done() {
+            self.digests.feed(&self.database, bytes);
+            self.search(bytes, Some(self.position) == self.size);
+        }
+    }
+
+    fn search(&mut self, bytes: &[u8], is_last: bool) {
+        let FirstPass { database, settings, window, search, coverage, .. } = self;
+        let plan = database.plan(self.kind);
+        let rest = if *coverage == Coverage::LeadAndRest { &plan.rest[..] } else { &[] };
+        if plan.lead.is_empty() && rest.is_empty() {
+            return;
+        }
+        let searched = window.feed(bytes, is_last, |block| {
+            if settings.first && search.tallies.is_decided {
+                *coverage = Coverage::Partial;
+                return Ok(());
+            }
+            search.block(
+                database,
+                plan.lead.iter().chain(rest).map(|&group| Finder::Stored(group)),
+                block,
+            )
+        });
+        self.fault = self.fault.take().or(searched.err());
+    }
+
+    fn is_done(&self) -> bool {
+        self.fault.is_some()
+            || self.coverage == Coverage::Partial && !self.digests.may_allow(&self.database)
+    }
+
+    fn finish(
+        &mut self,
+        source: Option<&dyn Source>,
+        obstacle: Option<String>,
+        is_whole: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Fault> {
+        if self.fault.is_none() {
+            self.search(&[], true);
+        }
+        self.fault.take().map_or(Ok(()), Err)?;
+        self.search.finish(&self.database)?;
+        if is_whole {
+            self.digests.finish(&self.database, source, &self.settings, findings)?;
+        }
+        let mut evidence = Evidence {
+            database: &self.database,
+            kind: self.kind,
+            size: self.size.unwrap_or(self.position),
+            source,
+            coverage: if is_whole { self.coverage } else { Coverage::Partial },
+            search: &mut self.search,
+            window: &mut self.window,
+            looked_for: Default::default(),
+            wanted: Vec::new(),
+            obstacle,
+        };
+        evidence.decide(&self.settings, findings)
+    }
+}

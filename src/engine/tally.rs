@@ -1,0 +1,242 @@
+//! What has been found of each pattern. Only patterns that were found take room, or time to reset.
+
+use foldhash::HashMap;
+
+use super::{Match, Settings};
+use crate::content::Kind;
+use crate::database::{Database, Fault, Need, PatternId, Repeats};
+
+/// The most positions kept for the conditions on one pattern, and for all purposes in one object.
+pub(super) const MOST_POSITIONS: usize = 1_000_000;
+const MOST_POSITIONS_IN_ALL: usize = 4 << 20;
+/// Matches that wait to be counted are rid of their repeats before they take more room than this.
+const FEW_PENDING: usize = 64 << 10;
+
+#[derive(Debug)]
+pub(super) struct Tally {
+    /// The occurrence that ends first.
+    pub(super) first: Match,
+    /// At most 1 unless the count is needed.
+    pub(super) count: u64,
+    /// Set if a limit leaves the count too low.
+    pub(super) is_partial: bool,
+    /// The first occurrences, if positions are needed.
+    pub(super) matches: Vec<Match>,
+    most_matches: usize,
+    need: Need,
+    repeats: Repeats,
+}
+
+/// A match that may prove to be a repeat. Repeats have the same `key`, and the least `other` is kept.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Pending {
+    key: u64,
+    pattern: PatternId,
+    other: u64,
+}
+
+pub(super) struct Tallies {
+    tallies: HashMap<PatternId, Tally>,
+    /// One bit for each pattern of which nothing more is to be learnt.
+    settled: Vec<u64>,
+    pub(super) settled_count: usize,
+    /// Found, but a match that ends earlier may yet turn up.
+    settling: Vec<PatternId>,
+    pending: Vec<Pending>,
+    positions_left: usize,
+    least_need: Need,
+    listed_matches: usize,
+    kind: Kind,
+    /// Whether a settled pattern makes a rule hold.
+    pub(super) is_decided: bool,
+}
+
+impl Tallies {
+    pub(super) fn new(database: &Database, settings: &Settings) -> Tallies {
+        Tallies {
+            tallies: HashMap::default(),
+            settled: vec![0; database.catalog().patterns.len().div_ceil(64)],
+            settled_count: 0,
+            settling: Vec::new(),
+            pending: Vec::new(),
+            positions_left: 0,
+            least_need: settings.need(),
+            listed_matches: settings.matches.unwrap_or(0),
+            kind: Kind::Other,
+            is_decided: false,
+        }
+    }
+
+    pub(super) fn start(&mut self, kind: Kind) {
+        for (pattern, _) in self.tallies.drain() {
+            self.settled[pattern as usize / 64] = 0;
+        }
+        // Or one file with many matches would make every later reset slow.
+        self.tallies.shrink_to(1024);
+        self.settling.clear();
+        self.pending.clear();
+        self.pending.shrink_to(FEW_PENDING);
+        (self.kind, self.is_decided) = (kind, false);
+        (self.settled_count, self.positions_left) = (0, MOST_POSITIONS_IN_ALL);
+    }
+
+    pub(super) fn get(&self, pattern: PatternId) -> Option<&Tally> {
+        self.tallies.get(&pattern)
+    }
+
+    /// The patterns that were found, in no set order.
+    pub(super) fn found(&self) -> impl Iterator<Item = PatternId> {
+        self.tallies.keys().copied()
+    }
+
+    #[inline]
+    pub(super) fn is_settled(&self, pattern: PatternId) -> bool {
+        self.settled.get(pattern as usize / 64).is_some_and(|word| word >> (pattern % 64) & 1 != 0)
+    }
+
+    /// Notes a match from each of `starts` to each of `ends`. Both ascend.
+    #[inline]
+    pub(super) fn record(
+        &mut self,
+        database: &Database,
+        pattern: PatternId,
+        starts: &[u64],
+        ends: &[u64],
+    ) -> Result<(), Fault> {
+        let (Some(&start), Some(&end)) = (starts.first(), ends.first()) else { return Ok(()) };
+        let tally = match self.tallies.get_mut(&pattern) {
+            Some(tally) => tally,
+            None => {
+                let tally = self.new_tally(database, pattern, Match::between(start, end))?;
+                self.tallies.entry(pattern).or_insert(tally)
+            }
+        };
+        if (end, start) < (tally.first.end(), tally.first.offset) {
+            tally.first = Match::between(start, end);
+        }
+        match (tally.need, tally.repeats) {
+            (Need::Presence, _) => tally.count = 1,
+            (Need::Count, Repeats::Never) => tally.count += 1,
+            (_, Repeats::ByStartOfChain) => {
+                for &start in starts {
+                    tally.is_partial |=
+                        !tally.list(Match::between(start, end), &mut self.positions_left);
+                }
+            }
+            (_, Repeats::ByStart) => {
+                self.postpone(starts.iter().map(|&key| Pending { key, pattern, other: end }))
+            }
+            (_, Repeats::ByEnd | Repeats::Never) => {
+                self.postpone(ends.iter().map(|&key| Pending { key, pattern, other: start }))
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn mark_partial(&mut self, pattern: PatternId) {
+        self.tallies.entry(pattern).and_modify(|tally| tally.is_partial = true);
+    }
+
+    /// Call when all matches are in that end by `searched_to`, or start before `horizon`.
+    pub(super) fn advance(
+        &mut self,
+        database: &Database,
+        searched_to: u64,
+        horizon: u64,
+    ) -> Result<(), Fault> {
+        let tallies = &self.tallies;
+        for pattern in
+            self.settling.extract_if(.., |pattern| tallies[pattern].first.end() <= searched_to)
+        {
+            self.settled[pattern as usize / 64] |= 1 << (pattern % 64);
+            self.settled_count += 1;
+            self.is_decided |= database.pattern(pattern)?.decisive.contains(self.kind);
+        }
+        if !self.pending.is_empty() {
+            self.drop_repeats();
+            let due = self.pending.partition_point(|pending| pending.key < horizon);
+            for Pending { key, pattern, other } in self.pending.drain(..due) {
+                let Some(tally) = self.tallies.get_mut(&pattern) else { continue };
+                tally.count += 1;
+                tally
+                    .list(Match::between(key.min(other), key.max(other)), &mut self.positions_left);
+            }
+        }
+        Ok(())
+    }
+
+    /// Call at the end of a pass.
+    pub(super) fn conclude(&mut self, database: &Database) -> Result<(), Fault> {
+        self.advance(database, u64::MAX, u64::MAX)
+    }
+
+    /// Counts the occurrences of a chain whose matches have all been recorded, in any order.
+    pub(super) fn count_by_start(&mut self) {
+        for tally in
+            self.tallies.values_mut().filter(|tally| tally.repeats == Repeats::ByStartOfChain)
+        {
+            tally.matches.sort_unstable();
+            tally.matches.dedup_by_key(|found| found.offset);
+            tally.count = tally.matches.len().max(1) as u64;
+        }
+    }
+
+    #[cold]
+    fn new_tally(
+        &mut self,
+        database: &Database,
+        pattern: PatternId,
+        first: Match,
+    ) -> Result<Tally, Fault> {
+        let record = database.pattern(pattern)?;
+        let need = record.need.max(self.least_need);
+        if need == Need::Presence {
+            self.settling.push(pattern);
+        }
+        let keeps_positions =
+            record.need == Need::Positions || record.repeats == Repeats::ByStartOfChain;
+        let most_matches =
+            self.listed_matches.max(if keeps_positions { MOST_POSITIONS } else { 0 });
+        Ok(Tally {
+            first,
+            count: 0,
+            is_partial: false,
+            matches: Vec::new(),
+            most_matches,
+            need,
+            repeats: record.repeats,
+        })
+    }
+
+    fn postpone(&mut self, matches: impl Iterator<Item = Pending>) {
+        for pending in matches {
+            if self.pending.len() == self.pending.capacity() && self.pending.len() >= FEW_PENDING {
+                self.drop_repeats();
+                self.pending.reserve(self.pending.len());
+            }
+            self.pending.push(pending);
+        }
+    }
+
+    fn drop_repeats(&mut self) {
+        self.pending.sort_unstable();
+        self.pending.dedup_by_key(|pending| (pending.key, pending.pattern));
+    }
+}
+
+impl Tally {
+    /// Returns whether there was room.
+    fn list(&mut self, found: Match, positions_left: &mut usize) -> bool {
+        let has_room = self.matches.len() < self.most_matches && *positions_left > 0;
+        if has_room {
+            self.matches.push(found);
+            *positions_left -= 1;
+        }
+        has_room
+    }
+
+    /// Whether `matches` has every occurrence.
+    pub(super) fn lists_all(&self) -> bool {
+        !self.is_partial && self.matches.len() as u64 == self.count
+    }
+}

@@ -1,0 +1,118 @@
+//! Cases that random ones are too small to reach.
+
+use super::*;
+use crate::content::{Algorithm, Hasher};
+use crate::engine::Cause;
+use crate::rule::*;
+
+/// `?` is any byte.
+fn bytes(text: &str) -> Sequence {
+    text.bytes()
+        .map(|byte| if byte == b'?' { Element::ANY_BYTE } else { Element::exact(byte) })
+        .collect()
+}
+
+fn rule(sequence: Sequence) -> Rule {
+    Rule::single("rule".to_owned(), Scope::EVERYTHING, Pattern::anywhere(vec![sequence]))
+}
+
+fn with_gap(min: u64, max: Option<u64>) -> Rule {
+    rule([bytes("first half"), vec![Element::Gap { min, max }], bytes("second part")].concat())
+}
+
+fn offsets(rule: Rule, text: &[u8]) -> Vec<u64> {
+    let findings = scan(&mut Matcher::new(&compile([rule]), &settings()), text, false, || 50_000);
+    assert_eq!(findings.reasons, []);
+    findings
+        .detections
+        .iter()
+        .flat_map(|found| found.matches.iter().flatten().map(|found| found.offset))
+        .collect()
+}
+
+#[test]
+fn textbook_wildcards() {
+    assert_eq!(offsets(rule(bytes("ab??c?")), b"xabvccababcax"), [1, 6]);
+    assert_eq!(offsets(rule(bytes("?ATC??TC?ATC")), b"ACGATCTCTCGATC"), [2]);
+}
+
+#[test]
+fn a_long_fixed_gap_is_exact_among_many_first_halves() {
+    let mut text = b"first half".repeat(30_000);
+    text.extend(b"second part");
+    assert_eq!(offsets(with_gap(200_000, Some(200_000)), &text), [99_990]);
+    assert_eq!(offsets(with_gap(200_001, Some(200_009)), &text), []);
+    assert_eq!(offsets(with_gap(200_001, Some(250_000)), &text).len(), 1);
+    assert_eq!(offsets(with_gap(299_990, None), &text), [0]);
+    assert_eq!(offsets(with_gap(299_991, None), &text), []);
+}
+
+#[test]
+fn listing_stops_at_its_cap_and_counting_does_not() {
+    let mut matcher =
+        Matcher::new(&compile([rule(bytes("aa"))]), &Settings { matches: Some(3), ..settings() });
+    let found = scan(&mut matcher, &[b'a'; 20_000], true, || 999).detections.remove(0);
+    assert_eq!((found.count, found.matches_capped), (Some(19_999), true));
+    assert_eq!(
+        found.matches.unwrap().iter().map(|found| found.offset).collect::<Vec<_>>(),
+        [0, 1, 2]
+    );
+}
+
+#[test]
+fn a_rule_that_needs_more_than_was_kept_is_reported() {
+    let mut far_from_the_end = rule(bytes("a rare marker"));
+    far_from_the_end.patterns[0].placement =
+        Some(Placement { anchor: Anchor::End, offset: -(20 << 20), slack: 20 << 20 });
+    let database = compile([far_from_the_end]);
+    let scan = |text: &[u8], max_spool| {
+        scan(&mut Matcher::new(&database, &Settings { max_spool, ..settings() }), text, false, || 4)
+    };
+    assert_eq!(scan(b"here is a rare marker", 100).detections.len(), 1);
+    assert_eq!(scan(b"here is a rare marker", 10).reasons[0].cause, Cause::Limit);
+    assert_eq!(scan(b"nothing is to be decided here", 10).reasons, []);
+}
+
+#[test]
+fn hashes_match_by_digest_and_size_and_allow_lists_are_told() {
+    let text = b"some harmless content";
+    for algorithm in Algorithm::ALL {
+        let mut hasher = Hasher::new(algorithm);
+        hasher.update(text);
+        let (digest, mut builder) = (hasher.finish(), Builder::new());
+        for (name, subject, size) in [
+            ("sized", Subject::Object, Some(21)),
+            ("other size", Subject::Object, Some(22)),
+            ("unsized", Subject::ObjectOrView, None),
+            ("allowed", Subject::Allowed, Some(21)),
+        ] {
+            builder.add_hash(HashRule { name, subject, digest, size }).unwrap();
+        }
+        let mut matcher = Matcher::new(&builder.finish(&(), Vec::new()).unwrap(), &settings());
+        for is_lasting in [true, false] {
+            let findings = scan(&mut matcher, text, is_lasting, || 4);
+            assert_eq!(
+                findings.detections.iter().map(|found| &found.name).collect::<Vec<_>>(),
+                ["sized", "unsized"]
+            );
+            assert!(findings.is_allowed);
+            let findings = scan(&mut matcher, b"some harmless CONTENT", is_lasting, || 4);
+            assert!(findings.detections.is_empty() && !findings.is_allowed);
+        }
+    }
+}
+
+#[test]
+fn a_rule_applies_only_within_its_scope() {
+    let scoped = |name: &str, scope| Rule { name: name.to_owned(), scope, ..rule(bytes("marker")) };
+    let database = compile([scoped("pe", Scope::only(Kind::Pe)), scoped("own", Scope::OWN_BYTES)]);
+    let mut matcher = Matcher::new(&database, &settings());
+    for (kind, expected) in [(Kind::Pe, 2), (Kind::Elf, 1), (Kind::TextView, 0)] {
+        matcher.start(kind, None);
+        matcher.feed(b"a marker");
+        assert_eq!(
+            (matcher.finish(None).detections.len(), database.covers(kind)),
+            (expected, expected > 0)
+        );
+    }
+}

@@ -1,0 +1,122 @@
+//! From the patterns that were found to the rules that hold.
+
+use super::chains::MOST_OPENINGS;
+use super::evidence::{Coverage, Evidence};
+use super::judge::{Effort, Judge, Truth};
+use super::{Cause, Detection, Findings, Reason, Settings};
+use crate::database::{Fault, RuleId, RuleRecord};
+
+impl Evidence<'_> {
+    pub(super) fn decide(
+        &mut self,
+        settings: &Settings,
+        findings: &mut Findings,
+    ) -> Result<(), Fault> {
+        let (mut open, mut held) = (self.candidates()?, Vec::new());
+        let mut has_overflowed = self.search.chains.has_overflowed;
+        let mut effort = Effort::Frugal;
+        while !open.is_empty() {
+            let mut undecided = Vec::new();
+            for id in open {
+                match self.judge(id, effort)? {
+                    Truth::Yes => held.push(id),
+                    Truth::Unknown => undecided.push(id),
+                    Truth::No => {}
+                }
+            }
+            open = undecided;
+            let has_searched = self.search_wanted()?;
+            has_overflowed |= self.search.chains.has_overflowed;
+            effort = match effort {
+                Effort::Frugal => Effort::Thorough,
+                Effort::Full if !has_searched => break,
+                Effort::Thorough | Effort::Full => Effort::Full,
+            };
+        }
+        // What is reported of a rule must not depend on which patterns it took to decide it.
+        for &id in &held {
+            self.database
+                .rule(id)?
+                .patterns
+                .iter()
+                .try_for_each(|&pattern| self.ask(pattern).map(drop))?;
+        }
+        self.search_wanted()?;
+        for id in held {
+            findings.detections.push(self.detection(self.database.rule(id)?, settings));
+        }
+        if has_overflowed {
+            let text =
+                format!("more than {MOST_OPENINGS} parts of patterns were waiting for their rest");
+            findings.reasons.push(Reason::new(Cause::Limit, text));
+        }
+        if self.coverage != Coverage::Partial {
+            findings.reasons.extend(self.reason_for(&open)?);
+        }
+        Ok(())
+    }
+
+    /// The rules that can hold, given the triggers that were found.
+    fn candidates(&self) -> Result<Vec<RuleId>, Fault> {
+        let mut rules =
+            self.database.envelope().table(self.database.plan(self.kind).always)?.to_vec();
+        for pattern in self.search.tallies.found() {
+            rules.extend(&self.database.pattern(pattern)?.triggers);
+        }
+        rules.sort_unstable();
+        rules.dedup();
+        Ok(rules)
+    }
+
+    fn judge(&mut self, id: RuleId, effort: Effort) -> Result<Truth, Fault> {
+        let rule = self.database.rule(id)?;
+        if !rule.scope.contains(self.kind) {
+            return Ok(Truth::No);
+        }
+        Judge { evidence: self, rule, effort }.truth(&rule.condition)
+    }
+
+    pub(super) fn size_is_within(&self, min: u64, max: u64) -> Truth {
+        match self.coverage {
+            // Reading stopped early, so the object may be larger.
+            Coverage::Partial if self.source.is_none() => Truth::Unknown,
+            _ => (min..=max).contains(&self.size).into(),
+        }
+    }
+
+    fn detection(&self, rule: &RuleRecord, settings: &Settings) -> Detection {
+        let mut patterns = rule.patterns.clone();
+        patterns.sort_unstable();
+        patterns.dedup();
+        let tallies = || patterns.iter().filter_map(|&pattern| self.search.tallies.get(pattern));
+        let mut detection = Detection {
+            name: rule.name.clone(),
+            description: rule.details.description.clone(),
+            tags: rule.details.tags.clone(),
+            offset: tallies().map(|tally| tally.first.offset).min(),
+            count: settings.count.then(|| tallies().map(|tally| tally.count).sum()),
+            ..Detection::default()
+        };
+        if let Some(most) = settings.matches {
+            detection.matches_capped = !tallies().all(|tally| tally.lists_all());
+            detection.list(
+                tallies()
+                    .flat_map(|tally| tally.matches.iter().take(most.saturating_add(1)))
+                    .copied(),
+                most,
+            );
+        }
+        detection
+    }
+
+    fn reason_for(&self, undecided: &[RuleId]) -> Result<Option<Reason>, Fault> {
+        let [first, others @ ..] = undecided else { return Ok(None) };
+        let name = &self.database.rule(*first)?.name;
+        let which = match others.len() {
+            0 => format!("signature {name}"),
+            more => format!("signature {name} and {more} more"),
+        };
+        let obstacle = self.obstacle.as_deref().unwrap_or("the bytes could not be read again");
+        Ok(Some(Reason::new(Cause::Limit, format!("{which} could not be decided: {obstacle}"))))
+    }
+}

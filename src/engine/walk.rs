@@ -1,0 +1,140 @@
+//! Matches a sequence outwards from one position, on all its paths at once.
+//!
+//! The state is the set of distances from that position that some path has reached. Each element
+//! turns one such set into the next, so nothing is tried twice and there is no backtracking.
+
+use crate::rule::{Element, Look, Side};
+
+#[derive(Default)]
+pub(super) struct Walker {
+    spare: Vec<Vec<usize>>,
+}
+
+/// The text on one side of a position, read away from it.
+#[derive(Clone, Copy)]
+struct Path<'a, const FORWARD: bool> {
+    text: &'a [u8],
+    origin: usize,
+}
+
+impl Walker {
+    /// Sets `lengths` to those of the matches that start at `text[start]`, ascending.
+    pub(super) fn forward(
+        &mut self,
+        sequence: &[Element],
+        text: &[u8],
+        start: usize,
+        lengths: &mut Vec<usize>,
+    ) {
+        lengths.clear();
+        lengths.push(0);
+        self.walk(sequence, Path::<true> { text, origin: start }, lengths);
+    }
+
+    /// Sets `lengths` to those of the matches that end just before `text[end]`, ascending.
+    pub(super) fn backward(
+        &mut self,
+        sequence: &[Element],
+        text: &[u8],
+        end: usize,
+        lengths: &mut Vec<usize>,
+    ) {
+        lengths.clear();
+        lengths.push(0);
+        self.walk(sequence, Path::<false> { text, origin: end }, lengths);
+    }
+
+    fn walk<const FORWARD: bool>(
+        &mut self,
+        sequence: &[Element],
+        path: Path<FORWARD>,
+        reached: &mut Vec<usize>,
+    ) {
+        for step in 0..sequence.len() {
+            if reached.is_empty() {
+                return;
+            }
+            match &sequence[if FORWARD { step } else { sequence.len() - 1 - step }] {
+                &Element::Byte { value, mask } => reached.retain_mut(|distance| {
+                    *distance += 1;
+                    path.byte(*distance - 1).is_some_and(|byte| byte & mask == value)
+                }),
+                Element::Look(look) => {
+                    reached.retain(|&distance| path.sees(look, distance) == look.expected)
+                }
+                &Element::Gap { min, max } => {
+                    let clamp = |length: u64| length.min(path.text.len() as u64 + 1) as usize;
+                    self.repeat(clamp(min), clamp(max.unwrap_or(u64::MAX)), reached, |_, limit| {
+                        limit.min(path.len())
+                    });
+                }
+                Element::Class { set, min, max } => {
+                    self.repeat(*min as usize, *max as usize, reached, |from, limit| {
+                        (from..limit)
+                            .find(|&at| !path.byte(at).is_some_and(|byte| set.contains(byte)))
+                            .unwrap_or(limit)
+                    })
+                }
+                Element::Either(branches) => {
+                    let (mut all, mut one) = (self.take(), self.take());
+                    for branch in branches {
+                        one.clone_from(reached);
+                        self.walk(branch, path, &mut one);
+                        all.extend(&one);
+                    }
+                    all.sort_unstable();
+                    all.dedup();
+                    self.spare.extend([one, std::mem::replace(reached, all)]);
+                }
+            }
+        }
+    }
+
+    /// Advances by `min` to `max` bytes. `run_end` says how far acceptable bytes go on, up to a limit.
+    fn repeat(
+        &mut self,
+        min: usize,
+        max: usize,
+        reached: &mut Vec<usize>,
+        run_end: impl Fn(usize, usize) -> usize,
+    ) {
+        let (mut next, mut end) = (self.take(), 0);
+        for &distance in reached.iter() {
+            end = run_end(end.max(distance), distance + max);
+            let first_new = next.last().map_or(0, |last| last + 1);
+            next.extend(first_new.max(distance + min)..end + 1);
+        }
+        self.spare.push(std::mem::replace(reached, next));
+    }
+
+    fn take(&mut self) -> Vec<usize> {
+        let mut set = self.spare.pop().unwrap_or_default();
+        set.clear();
+        set
+    }
+}
+
+impl<const FORWARD: bool> Path<'_, FORWARD> {
+    fn len(self) -> usize {
+        if FORWARD { self.text.len() - self.origin } else { self.origin }
+    }
+
+    #[inline]
+    fn byte(self, distance: usize) -> Option<u8> {
+        let index =
+            if FORWARD { self.origin + distance } else { self.origin.wrapping_sub(distance + 1) };
+        self.text.get(index).copied()
+    }
+
+    fn sees(self, look: &Look, distance: usize) -> bool {
+        let position = if FORWARD { self.origin + distance } else { self.origin - distance };
+        let start = match look.side {
+            Side::Ahead => position,
+            Side::Behind => position.wrapping_sub(look.bytes.len()),
+        };
+        let bytes = self.text.get(start..).and_then(|rest| rest.get(..look.bytes.len()));
+        bytes.is_some_and(|bytes| {
+            look.bytes.iter().zip(bytes).all(|(set, &byte)| set.contains(byte))
+        })
+    }
+}
