@@ -1,0 +1,115 @@
+//! One object as the modules see it.
+
+use std::cell::{Cell, RefCell};
+use std::io;
+use std::ops::Range;
+
+use super::{Arguments, hash, math};
+use crate::content::Source;
+
+/// How much of a range is read at a time.
+const BLOCK: usize = 64 << 10;
+
+/// Why a value that came out as undefined may not really be.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Interruption {
+    #[error("{0}")]
+    Unreadable(io::Error),
+    #[error("its condition needs more work than the limit allows")]
+    OutOfWork,
+}
+
+/// The object's bytes, and what has been worked out about them so far.
+///
+/// Read through the context itself, which is a [`Source`]: it remembers a failed read, so a getter
+/// can just give `None` and the object still counts as not fully scanned.
+pub(crate) struct Context<'s> {
+    source: &'s dyn Source,
+    work_left: Cell<u64>,
+    interruption: RefCell<Option<Interruption>>,
+    pub(super) digests: hash::Memo,
+    pub(super) histogram: math::Memo,
+}
+
+impl<'s> Context<'s> {
+    pub(crate) fn new(source: &'s dyn Source) -> Context<'s> {
+        Context {
+            source,
+            work_left: Cell::new(u64::MAX),
+            interruption: RefCell::default(),
+            digests: hash::Memo::default(),
+            histogram: math::Memo::default(),
+        }
+    }
+
+    /// Sets the work allowed from here on. One unit is about the cost of hashing a byte.
+    pub(crate) fn allow(&self, work: u64) {
+        self.work_left.set(work);
+    }
+
+    /// Accounts for work that a rule can repeat at will; `None` once there has been too much.
+    pub(crate) fn spend(&self, work: u64) -> Option<()> {
+        let left = self.work_left.get().checked_sub(work);
+        self.work_left.set(left.unwrap_or(0));
+        if left.is_none() {
+            self.interrupt(Interruption::OutOfWork);
+        }
+        left.map(drop)
+    }
+
+    fn interrupt(&self, interruption: Interruption) {
+        self.interruption.borrow_mut().get_or_insert(interruption);
+    }
+
+    /// The first thing that went wrong since the last call.
+    pub(crate) fn take_interruption(&self) -> Option<Interruption> {
+        self.interruption.take()
+    }
+
+    /// The range given by the offset and length at `position`, cut off where the object ends.
+    pub(super) fn range(&self, arguments: Arguments, position: usize) -> Option<Range<u64>> {
+        let offset = u64::try_from(arguments.integer(position)?).ok()?;
+        let length = u64::try_from(arguments.integer(position + 1)?).ok()?;
+        (offset < self.size()).then(|| offset..self.size().min(offset + length))
+    }
+
+    /// Hands over the bytes of `range` in order, a block at a time.
+    pub(super) fn visit(&self, range: Range<u64>, mut visitor: impl FnMut(&[u8])) -> Option<()> {
+        self.spend(range.end - range.start)?;
+        for offset in range.clone().step_by(BLOCK) {
+            let length = (range.end - offset).min(BLOCK as u64) as usize;
+            visitor(&self.read(offset, length).ok()?);
+        }
+        Some(())
+    }
+
+    /// Like [`Context::visit`], for arguments that start with either a string or a range.
+    pub(super) fn visit_subject(
+        &self,
+        arguments: Arguments,
+        mut visitor: impl FnMut(&[u8]),
+    ) -> Option<()> {
+        match arguments.text(0) {
+            Some(text) => self.spend(text.len() as u64).map(|()| visitor(text)),
+            None => self.visit(self.range(arguments, 0)?, visitor),
+        }
+    }
+}
+
+impl Source for Context<'_> {
+    fn size(&self) -> u64 {
+        self.source.size()
+    }
+
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.source.fill(offset, buffer).map_err(|error| {
+            let kind = error.kind();
+            self.interrupt(Interruption::Unreadable(error));
+            kind.into()
+        })
+    }
+
+    fn in_memory(&self, offset: u64, length: usize) -> Option<&[u8]> {
+        self.source.in_memory(offset, length)
+    }
+}
