@@ -205,10 +205,20 @@ impl Envelope {
     /// A copy that claims another table layout.
     #[cfg(test)]
     pub(crate) fn with_layout(&self, layout_version: u32) -> Envelope {
-        let pages = &self.image.bytes()[HEADER..self.header.checksums as usize];
-        let mut writer = Writer::new(&[]);
-        writer.append(pages);
-        writer.seal(Header { layout_version, ..self.header })
+        self.copy().seal(Header { layout_version, ..self.header })
+    }
+
+    /// A copy with changed pages, and checksums that fit them.
+    #[cfg(test)]
+    pub(crate) fn forged(&self, change: impl FnOnce(&mut [u8])) -> Envelope {
+        let mut writer = self.copy();
+        change(&mut bytemuck::cast_slice_mut(&mut writer.words)[HEADER..writer.length]);
+        writer.seal(self.header)
+    }
+
+    #[cfg(test)]
+    fn copy(&self) -> Writer {
+        Writer::new(&self.image.bytes()[HEADER..self.header.checksums as usize])
     }
 
     /// A table, once its pages have been checked.

@@ -41,10 +41,10 @@ fn a_long_fixed_gap_is_exact_among_many_first_halves() {
     let mut text = b"first half".repeat(30_000);
     text.extend(b"second part");
     assert_eq!(offsets(with_gap(200_000, Some(200_000)), &text), [99_990]);
-    assert_eq!(offsets(with_gap(200_001, Some(200_009)), &text), []);
+    assert_eq!(offsets(with_gap(200_001, Some(200_009)), &text), [0u64; 0]);
     assert_eq!(offsets(with_gap(200_001, Some(250_000)), &text).len(), 1);
     assert_eq!(offsets(with_gap(299_990, None), &text), [0]);
-    assert_eq!(offsets(with_gap(299_991, None), &text), []);
+    assert_eq!(offsets(with_gap(299_991, None), &text), [0u64; 0]);
 }
 
 #[test]

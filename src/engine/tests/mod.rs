@@ -1,4 +1,5 @@
 mod cases;
+mod damage;
 mod naive;
 mod random;
 

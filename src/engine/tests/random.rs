@@ -61,7 +61,7 @@ fn sequence(random: &mut Rng, text: &[u8], depth: usize) -> Sequence {
     sequence
 }
 
-fn pattern(random: &mut Rng, text: &[u8], identity: Identity) -> Pattern {
+pub(super) fn pattern(random: &mut Rng, text: &[u8], identity: Identity) -> Pattern {
     let forms = (0..[1, 1, 2][random.usize(..3)]).map(|_| sequence(random, text, 0)).collect();
     let (offset, slack) = (
         random.i64(..text.len() as i64 + 3).rem_euclid(text.len() as i64 + 3),
@@ -100,7 +100,7 @@ fn condition(random: &mut Rng, patterns: u32, depth: usize) -> Condition {
     }
 }
 
-fn text(random: &mut Rng) -> Vec<u8> {
+pub(super) fn text(random: &mut Rng) -> Vec<u8> {
     let mut text: Vec<u8> = (0..random.usize(1..150)).map(|_| byte(random)).collect();
     for _ in 0..random.usize(..4) {
         let start = random.usize(..text.len());
@@ -140,7 +140,7 @@ fn scan_every_way(
     agreed.unwrap()
 }
 
-fn rounds() -> u64 {
+pub(super) fn rounds() -> u64 {
     std::env::var("WEIR_TEST_ROUNDS").map_or(120, |rounds| rounds.parse().unwrap())
 }
 
