@@ -8,9 +8,19 @@ mod compile;
 mod content;
 mod database;
 mod engine;
+#[cfg(feature = "cli")]
+mod printable;
+#[cfg(feature = "cli")]
+mod quarantine;
+#[cfg(feature = "cli")]
+mod reload;
 mod rule;
 mod scan;
+#[cfg(feature = "cli")]
+mod sync;
 mod syntax;
+#[cfg(feature = "cli")]
+mod systemd;
 
 pub use database::Database;
 pub use engine::{Cause, Detection, Match, Reason};

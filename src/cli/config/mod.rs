@@ -23,7 +23,7 @@ use file::ConfigFile;
 pub(crate) type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Flags that describe one run, so that a standing value would only surprise.
-const ONE_OFF: [&str; 7] = ["config", "files-from", "help", "hex", "null", "output", "text"];
+const ONE_OFF: [&str; 8] = ["config", "files-from", "help", "hex", "null", "output", "text", "to"];
 
 /// A setting that cannot be used.
 #[derive(Debug, thiserror::Error)]

@@ -8,8 +8,8 @@ use std::os::unix::ffi::OsStrExt;
 use serde::Serialize;
 use serde_json::ser::{Formatter, Serializer};
 
-use super::printable::is_active;
 use super::{Line, timestamp};
+use crate::printable::is_active;
 use crate::{Detection, Match};
 
 #[derive(Serialize)]

@@ -1,7 +1,6 @@
 //! What the program prints: a line for each result, and the summary.
 
 mod json;
-mod printable;
 mod text;
 
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
@@ -9,8 +8,8 @@ use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
+pub(crate) use crate::printable::Printable;
 pub(crate) use json::json_line;
-pub(crate) use printable::Printable;
 
 use super::terminal::{self, Palette};
 use crate::{Report, ScanOptions, Status};

@@ -6,7 +6,7 @@ use std::fmt::{self, Write};
 pub(crate) struct Printable<'a>(pub(crate) &'a [u8]);
 
 /// Whether a terminal would act on the character rather than show it.
-pub(super) fn is_active(character: char) -> bool {
+pub(crate) fn is_active(character: char) -> bool {
     character.is_control()
         || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
         || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}')
