@@ -14,6 +14,7 @@ mod printable;
 mod quarantine;
 #[cfg(feature = "cli")]
 mod reload;
+mod modules;
 mod rule;
 mod scan;
 #[cfg(feature = "cli")]
