@@ -5,6 +5,7 @@ mod digest;
 mod executable;
 mod kind;
 mod source;
+mod space;
 mod spool;
 mod typing;
 
@@ -13,5 +14,6 @@ pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use executable::{Executable, Extent};
 pub(crate) use kind::Kind;
 pub(crate) use source::{FileSource, Source, shrank};
+pub(crate) use space::SpoolSpace;
 pub(crate) use spool::Spool;
 pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, Units, classify, identify};

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
-use super::Source;
+use super::{Source, SpoolSpace};
 
 pub(crate) struct Spool {
     most_in_memory: usize,
@@ -12,17 +12,19 @@ pub(crate) struct Spool {
     /// The first `in_file` bytes.
     file: Option<File>,
     in_file: u64,
+    space: SpoolSpace,
     /// The bytes after those.
     memory: Vec<u8>,
 }
 
 impl Spool {
     pub(crate) fn new(most_in_memory: usize, most_in_all: u64) -> Spool {
-        Spool { most_in_memory, most_in_all, file: None, in_file: 0, memory: Vec::new() }
+        let space = SpoolSpace::default();
+        Spool { most_in_memory, most_in_all, file: None, in_file: 0, space, memory: Vec::new() }
     }
 
     pub(crate) fn clear(&mut self) {
-        (self.file, self.in_file) = (None, 0);
+        (self.file, self.in_file, self.space) = (None, 0, SpoolSpace::default());
         self.memory.clear();
     }
 
@@ -39,6 +41,7 @@ impl Spool {
             self.memory.extend_from_slice(bytes);
             return Ok(());
         }
+        self.space.grow((self.memory.len() + bytes.len()) as u64)?;
         self.write_out(bytes).map_err(|error| {
             io::Error::new(error.kind(), format!("cannot write a temporary file: {error}"))
         })
