@@ -8,13 +8,13 @@ mod compile;
 mod content;
 mod database;
 mod engine;
+mod modules;
 #[cfg(feature = "cli")]
 mod printable;
 #[cfg(feature = "cli")]
 mod quarantine;
 #[cfg(feature = "cli")]
 mod reload;
-mod modules;
 mod rule;
 mod scan;
 #[cfg(feature = "cli")]

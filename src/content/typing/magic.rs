@@ -1,7 +1,7 @@
 //! Types that fixed bytes at a fixed place give away.
 
 use super::Prose;
-use crate::content::Kind;
+use crate::content::{Encoding, Kind};
 
 const GRAPHICS: &[&[u8]] =
     &[b"\x89PNG", b"\xff\xd8\xff", b"BM", b"II*\0", b"MM", b"\0\0\0\x0cjP  \r\n\x87\n"];
@@ -89,7 +89,7 @@ const PREFIXES: &[(&[&[u8]], Kind, Prose)] = &[
     (&[b"GIF"], Kind::Graphics, Prose::NoneOrHtml),
     (GRAPHICS, Kind::Graphics, Prose::None),
     (MAIL, Kind::Mail, Prose::None),
-    (&[b"#@~^"], Kind::Other, Prose::EncodedScript),
+    (&[b"#@~^"], Kind::Other, Prose::Html(Encoding::EncodedScript)),
     (OPAQUE, Kind::Other, Prose::None),
 ];
 

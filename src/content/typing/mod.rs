@@ -8,7 +8,7 @@ mod tests;
 
 use memchr::memmem;
 
-use super::Kind;
+use super::{Encoding, Kind};
 pub(crate) use markup::MarkupWatch;
 
 /// How many leading bytes typing looks at. Pass that many, or the whole of a shorter object.
@@ -28,49 +28,8 @@ pub(crate) enum Prose {
     TextOrHtml,
     /// Not at all, unless markup turns up anywhere in it: then as HTML.
     NoneOrHtml,
-    /// As HTML in the given code units.
-    Html(Units),
-    /// As a script that Microsoft's Script Encoder has scrambled.
-    EncodedScript,
-}
-
-/// The code units of a text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Units {
-    Bytes,
-    Utf16Le,
-    Utf16Be,
-    Utf32Le,
-    Utf32Be,
-}
-
-impl Units {
-    pub(crate) fn width(self) -> usize {
-        match self {
-            Units::Bytes => 1,
-            Units::Utf16Le | Units::Utf16Be => 2,
-            Units::Utf32Le | Units::Utf32Be => 4,
-        }
-    }
-
-    /// The value of one unit of [`Units::width`] bytes.
-    pub(crate) fn value(self, unit: &[u8]) -> u32 {
-        let append = |value: u32, byte: &u8| value << 8 | u32::from(*byte);
-        match self {
-            Units::Utf16Be | Units::Utf32Be => unit.iter().fold(0, append),
-            _ => unit.iter().rev().fold(0, append),
-        }
-    }
-
-    fn from_byte_order_mark(window: &[u8]) -> Option<Units> {
-        match window {
-            [0xff, 0xfe, 0, 0, ..] => Some(Units::Utf32Le),
-            [0, 0, 0xfe, 0xff, ..] => Some(Units::Utf32Be),
-            [0xff, 0xfe, ..] => Some(Units::Utf16Le),
-            [0xfe, 0xff, ..] => Some(Units::Utf16Be),
-            _ => None,
-        }
-    }
+    /// As HTML.
+    Html(Encoding),
 }
 
 /// The kind of the object that starts with `head`.
@@ -84,8 +43,8 @@ pub(crate) fn classify(head: &[u8]) -> (Kind, Prose) {
     let window = &head[..head.len().min(WINDOW)];
     if let Some(known) = magic::look_up(window).or_else(|| by_markers(window)) {
         known
-    } else if let Some(units) = wide_html(window) {
-        (Kind::Other, Prose::Html(units))
+    } else if let Some(encoding) = wide_html(window) {
+        (Kind::Other, Prose::Html(encoding))
     } else if !window.iter().all(|&byte| is_text(byte)) {
         (Kind::Other, if is_wide_text(window) { Prose::Text } else { Prose::None })
     } else if mail::has_headers(head) {
@@ -102,7 +61,7 @@ fn by_markers(window: &[u8]) -> Option<(Kind, Prose)> {
     } else if mail::has_headers(window) {
         Some((Kind::Mail, Prose::None))
     } else if is_html(window) {
-        Some((Kind::Other, Prose::Html(Units::Bytes)))
+        Some((Kind::Other, Prose::Html(Encoding::Bytes)))
     } else if has_pe_header(window) {
         Some((Kind::Pe, Prose::None))
     } else if has_pdf_header(window) {
@@ -129,13 +88,18 @@ fn has_pdf_header(window: &[u8]) -> bool {
     })
 }
 
-/// The units in which the window is HTML. Without a byte order mark only UTF-16LE is tried.
-fn wide_html(window: &[u8]) -> Option<Units> {
+/// How the window is HTML in wide characters. Only UTF-16LE needs no byte order mark.
+fn wide_html(window: &[u8]) -> Option<Encoding> {
     memchr::memchr(0, window)?;
-    let units = Units::from_byte_order_mark(window).unwrap_or(Units::Utf16Le);
-    let narrow = |unit| u8::try_from(units.value(unit)).unwrap_or(b'?');
-    let narrowed: Vec<u8> = window.chunks_exact(units.width()).map(narrow).collect();
-    is_html(&narrowed).then_some(units)
+    let narrow = |&[low, high]: &[u8; 2]| if high == 0 { low } else { b'?' };
+    let narrowed: Vec<u8> = window.as_chunks().0.iter().map(narrow).collect();
+    if is_html(&narrowed) {
+        return Some(Encoding::Utf16Le);
+    }
+    let has_mark =
+        matches!(window, [0xfe, 0xff, ..] | [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]);
+    let without_zeros = || window.iter().copied().filter(|&byte| byte != 0).collect::<Vec<u8>>();
+    (has_mark && is_html(&without_zeros())).then_some(Encoding::Bytes)
 }
 
 fn is_text(byte: u8) -> bool {
