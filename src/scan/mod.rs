@@ -6,6 +6,7 @@ mod progress;
 mod report;
 mod scanner;
 mod stream;
+mod views;
 #[cfg(feature = "cli")]
 pub(crate) mod walk;
 

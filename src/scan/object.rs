@@ -2,14 +2,17 @@
 
 use std::io;
 
+use super::views::Views;
 use super::{Report, ScanOptions};
-use crate::content::{self, HEAD_LENGTH, Source};
+use crate::content::{self, HEAD_LENGTH, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Cause, Findings, Matcher};
 
 /// Reusable from object to object.
 pub(super) struct Object {
     matcher: Matcher,
+    views: Views,
+    unpacks: bool,
     /// The first bytes, while there are too few to tell the object's kind by.
     head: Vec<u8>,
     is_typed: bool,
@@ -24,8 +27,17 @@ impl Object {
         options: &ScanOptions,
         spool_in_memory: usize,
     ) -> Object {
-        let matcher = Matcher::new(database, &options.settings(spool_in_memory));
-        Object { matcher, head: Vec::new(), is_typed: false, size: None, length: 0 }
+        let settings = options.settings(spool_in_memory);
+        let (matcher, views) = (Matcher::new(database, &settings), Views::new(database, &settings));
+        Object {
+            matcher,
+            views,
+            unpacks: options.unpack,
+            head: Vec::new(),
+            is_typed: false,
+            size: None,
+            length: 0,
+        }
     }
 
     /// Give the size only if [`Object::finish`] will get the bytes as a source.
@@ -62,14 +74,17 @@ impl Object {
 
     pub(super) fn finish(&mut self, source: Option<&dyn Source>) -> Report {
         self.release_head();
-        let findings = self.matcher.finish(source);
+        let is_whole = !self.is_done();
+        let mut findings = self.matcher.finish(source);
+        self.views.finish(source, is_whole, &mut findings);
         self.report(findings)
     }
 
     /// Ends an object that could not be read to its end.
     pub(super) fn abandon(&mut self, error: &io::Error) -> Report {
         self.release_head();
-        let findings = self.matcher.abandon();
+        let mut findings = self.matcher.abandon();
+        self.views.finish(None, false, &mut findings);
         let mut report = self.report(findings);
         report.note(Cause::Failure, error);
         report
@@ -86,11 +101,14 @@ impl Object {
 
     fn begin(&mut self, head: &[u8]) {
         self.is_typed = true;
-        self.matcher.start(content::identify(head), self.size);
+        let (kind, prose) = content::classify(head);
+        self.matcher.start(kind, self.size);
+        self.views.start(if self.unpacks { prose } else { Prose::None }, self.size.is_some());
     }
 
     fn pass_on(&mut self, bytes: &[u8]) {
         self.matcher.feed(bytes);
+        self.views.feed(bytes);
     }
 
     fn report(&self, Findings { detections, reasons, is_allowed }: Findings) -> Report {

@@ -57,7 +57,11 @@ fn markup_and_text() {
         (b"<img src=\"data:a/b;base64,QUJD\" alt=x>t", "<img src=\"data\"alt=x>t", " t"),
         (b"x\xe3\x80\x82y\xc3\xa9z", "x.y\u{c3}\u{a9}z", "x.y\u{c3}\u{c3}z"),
         (b"<style> a { B : 'c' } </style> t", "<style>a{b:\"c\"}</style>t", " t"),
-        (b"<script>a < b 'C d' <!-- 'e' ></script>f", "<script>a<b\"cd\"<!--'e'></script>f", " f"),
+        (
+            b"<script>a < b 'C d' <!-- 'e' ></script>f",
+            "<script>a<b\"cd\"<!--\"e\"></script>f",
+            " f",
+        ),
         (b"x&amp", "x&", "x "),
     ];
     for (input, markup, text) in cases {

@@ -20,6 +20,12 @@ pub(crate) struct HtmlViews {
     pub(crate) scripts: Buffer,
 }
 
+impl HtmlViews {
+    pub(crate) fn clear(&mut self) {
+        [&mut self.markup, &mut self.text, &mut self.scripts].into_iter().for_each(Buffer::clear);
+    }
+}
+
 /// How a document's bytes stand for its characters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Encoding {

@@ -260,7 +260,7 @@ impl Parser {
 
     fn code_comment(&mut self, byte: u8, views: &mut HtmlViews) -> usize {
         if !is_space(byte) {
-            views.markup.push(byte.to_ascii_lowercase());
+            views.markup.push(if byte == b'\'' { b'"' } else { byte.to_ascii_lowercase() });
         }
         if byte == b'>' { self.skip_space_then(State::Content, 1) } else { 1 }
     }
