@@ -25,4 +25,5 @@ mod systemd;
 
 pub use database::Database;
 pub use engine::{Cause, Detection, Match, Reason};
+pub use rule::Metadata;
 pub use scan::{Report, ScanOptions, Scanner, Status, Stream};

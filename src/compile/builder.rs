@@ -54,6 +54,7 @@ impl Builder {
         for &pattern in &patterns {
             self.note_use(pattern, scope);
         }
+        self.require(scope, super::script::second_look(&condition));
         self.rules.push(RuleRecord { name, scope, patterns, condition, details });
         self.signature_count += 1;
         Ok(id)

@@ -6,6 +6,7 @@ mod chain;
 mod groups;
 mod patterns;
 mod refusal;
+mod script;
 mod triggers;
 
 pub(crate) use builder::Builder;

@@ -10,7 +10,9 @@ use crate::database::{
     Lookup, MOST_REACH, Need, PatternId, PatternRecord, Reach, Repeats, SecondLook, Segment, Use,
     encoding,
 };
-use crate::rule::{Anchor, Body, Element, Extent, Identity, Pattern, Placement, Scope, Sequence};
+use crate::rule::{
+    Anchor, Body, Element, Extent, Identity, Pattern, Placement, RegexPattern, Scope, Sequence,
+};
 
 /// A placed pattern is probed if it has no more than this slack, in where it starts and in its length.
 const MOST_PROBED_SLACK: u64 = 256;
@@ -69,6 +71,7 @@ impl Patterns {
         }
         let compiled = match &pattern.body {
             Body::Bytes(forms) => self.compile_bytes(forms, pattern)?,
+            Body::Regex(regex) => self.compile_regex(regex),
         };
         let id = self.next_id();
         self.compiled.push(compiled);
@@ -78,6 +81,20 @@ impl Patterns {
 
     fn next_id(&self) -> PatternId {
         self.compiled.len() as PatternId
+    }
+
+    fn compile_regex(&mut self, regex: &RegexPattern) -> Compiled {
+        let mut regex = Box::new(regex.clone());
+        let hint = regex.hint.as_mut().and_then(|hint| {
+            let body = Body::Bytes(std::mem::take(&mut hint.forms));
+            self.add(&Pattern { body, placement: None, identity: Identity::Start }).ok()
+        });
+        if let Some(hint) = hint {
+            self.compiled[hint as usize].record.need = Need::Positions;
+        }
+        let mut compiled = Compiled::new(Lookup::Regex(regex), Repeats::ByStart);
+        (compiled.record.hint, compiled.second_look) = (hint, SecondLook::EVERYTHING);
+        compiled
     }
 
     fn compile_bytes(

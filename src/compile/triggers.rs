@@ -27,7 +27,7 @@ impl Planner<'_> {
             Condition::Found(index) => self.cover_of_pattern(self.ids[*index as usize]),
             Condition::All(parts) => self.sort(parts).into_iter().flatten().next(),
             Condition::Any(parts) => union(self.sort(parts)),
-            Condition::AtLeast(0, _) | Condition::Size { .. } => None,
+            Condition::AtLeast(0, _) | Condition::Size { .. } | Condition::Script(_) => None,
             Condition::AtLeast(needed, parts) => {
                 // If none of these holds, too few are left.
                 let enough = (parts.len() + 1).saturating_sub(*needed as usize);
@@ -81,6 +81,7 @@ pub(super) fn needs(condition: &Condition, need: Need, note: &mut impl FnMut(u32
         }
         Condition::Count { of, .. } => needs(of, need.max(Need::Count), note),
         Condition::Size { .. } => {}
+        Condition::Script(script) => super::script::needs(script, note),
     }
 }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Group, HashTables, Records, Span, Use};
 use crate::automaton::Atom;
 use crate::content::Kind;
-use crate::rule::{Condition, Details, Placement, Scope, Sequence};
+use crate::rule::{Condition, Details, Placement, RegexPattern, Scope, Sequence};
 
 /// Goes up with every change to what is stored beyond the envelope and the sources, the types of
 /// `rule` included. A file of another layout is rebuilt from its sources.
@@ -124,6 +124,8 @@ pub(crate) enum Lookup {
     Anchored { placement: Placement, uses: Vec<(Atom, Use)> },
     /// By trying its forms at each of the few places where it may start.
     Probe { placement: Placement, forms: Vec<Sequence>, reach: Reach },
+    /// By running it, around the occurrences of its hint if it has one.
+    Regex(Box<RegexPattern>),
 }
 
 /// What conditions ask of a pattern.
@@ -155,4 +157,16 @@ pub(crate) struct RuleRecord {
     /// The parts of each `All` are in the order in which to try them.
     pub(crate) condition: Condition,
     pub(crate) details: Details,
+}
+
+impl RuleRecord {
+    /// The patterns whose matches a detection tells of, each with its identifier if it has one.
+    pub(crate) fn reported_patterns(&self) -> Vec<(PatternId, Option<&str>)> {
+        let labels = self.details.labels.iter().map(|label| label.as_deref().map(Some));
+        let labelled = self.patterns.iter().zip(labels.chain(std::iter::repeat(Some(None))));
+        let mut reported: Vec<_> = labelled.filter_map(|(&id, label)| Some((id, label?))).collect();
+        reported.sort_unstable();
+        reported.dedup();
+        reported
+    }
 }

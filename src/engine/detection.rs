@@ -1,6 +1,9 @@
 //! A signature that matched, and where.
 
+use std::sync::Arc;
+
 use super::Settings;
+use crate::rule::Metadata;
 
 /// One signature that matched.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -8,6 +11,7 @@ pub struct Detection {
     pub(crate) name: String,
     pub(crate) description: Option<String>,
     pub(crate) tags: Vec<String>,
+    pub(crate) metadata: Vec<(String, Metadata)>,
     pub(crate) member: Vec<Vec<u8>>,
     pub(crate) offset: Option<u64>,
     pub(crate) count: Option<u64>,
@@ -29,6 +33,11 @@ impl Detection {
     /// The signature's tags.
     pub fn tags(&self) -> &[String] {
         &self.tags
+    }
+
+    /// The `meta` section of a YARA rule, in its own order. A name can occur more than once.
+    pub fn metadata(&self) -> &[(String, Metadata)] {
+        &self.metadata
     }
 
     /// The names of the nested members that lead to the match, outermost first; empty for a match
@@ -84,10 +93,11 @@ impl Detection {
 }
 
 /// One occurrence of a pattern.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Match {
     pub(crate) offset: u64,
     pub(crate) length: u64,
+    pub(crate) identifier: Option<Arc<str>>,
 }
 
 impl Match {
@@ -101,11 +111,8 @@ impl Match {
         self.length
     }
 
-    pub(crate) fn between(start: u64, end: u64) -> Match {
-        Match { offset: start, length: end.saturating_sub(start) }
-    }
-
-    pub(crate) fn end(&self) -> u64 {
-        self.offset + self.length
+    /// The identifier of the YARA string that it is of, with its `$`.
+    pub fn identifier(&self) -> Option<&str> {
+        self.identifier.as_deref()
     }
 }

@@ -1,8 +1,11 @@
 //! What is known of an object at its end, and the second look that finds out more.
 
+use std::rc::Rc;
+
 use foldhash::HashSet;
 
 use super::finder::{Finder, Improvised};
+use super::script::Object;
 use super::search::{Search, Starts, starts_from};
 use super::tally::Tally;
 use super::window::{Block, Window};
@@ -46,6 +49,11 @@ pub(super) struct Evidence<'a> {
     pub(super) wanted: Vec<PatternId>,
     /// What last kept a question from being answered.
     pub(super) obstacle: Option<String>,
+    /// The patterns whose search was cut short by a limit before they were found.
+    pub(super) given_up: Vec<PatternId>,
+    /// The object's name; empty if it has none.
+    pub(super) path: &'a [u8],
+    pub(super) object: Option<Rc<Object<'a>>>,
 }
 
 impl Evidence<'_> {
@@ -63,6 +71,12 @@ impl Evidence<'_> {
                 (Lookup::Probe { placement, forms, reach }, Some(source)) => {
                     self.probe(id, *placement, forms, *reach, source)?
                 }
+                (Lookup::Regex(regex), Some(source)) => {
+                    if !self.is_ready_to_run(id, record.hint)? {
+                        return Ok(Knowledge::Unknown);
+                    }
+                    self.run_regex(id, regex, source)?;
+                }
                 (_, Some(_)) => {
                     self.wanted.push(id);
                     return Ok(Knowledge::Unknown);
@@ -76,10 +90,12 @@ impl Evidence<'_> {
                 }
             }
         }
-        Ok(self.search.tallies.get(id).map_or(Knowledge::Absent, Knowledge::Counted))
+        let unfound =
+            if self.given_up.contains(&id) { Knowledge::Unknown } else { Knowledge::Absent };
+        Ok(self.search.tallies.get(id).map_or(unfound, Knowledge::Counted))
     }
 
-    fn is_searched(&self, id: PatternId) -> Result<bool, Fault> {
+    pub(super) fn is_searched(&self, id: PatternId) -> Result<bool, Fault> {
         let record = self.database.pattern(id)?;
         let in_first_pass = match self.coverage {
             Coverage::Partial => false,
@@ -128,6 +144,10 @@ impl Evidence<'_> {
         let (database, mut wanted) = (self.database, std::mem::take(&mut self.wanted));
         wanted.retain(|&id| self.looked_for.insert(id));
         let Some(source) = self.source.filter(|_| !wanted.is_empty()) else { return Ok(false) };
+        self.run_regexes(&mut wanted, source)?;
+        if wanted.is_empty() {
+            return Ok(true);
+        }
         self.search.start();
         let (mut all_uses, mut first, mut last) = (Vec::new(), self.size, 0);
         for &id in &wanted {

@@ -68,6 +68,7 @@ impl Judge<'_, '_> {
                 self.count(of, *comparison, *count, *distinct)?
             }
             Condition::Size { min, max } => self.evidence.size_is_within(*min, *max),
+            Condition::Script(script) => self.script(script)?,
         };
         if truth != Truth::Unknown {
             self.evidence.wanted.truncate(wanted_before);

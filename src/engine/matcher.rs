@@ -38,6 +38,7 @@ struct FirstPass {
     position: u64,
     size: Option<u64>,
     fault: Option<Fault>,
+    path: Vec<u8>,
 }
 
 impl Matcher {
@@ -53,6 +54,7 @@ impl Matcher {
             position: 0,
             size: None,
             fault: None,
+            path: Vec::new(),
         };
         Matcher {
             pass,
@@ -70,6 +72,11 @@ impl Matcher {
         if let Some(size) = size {
             self.pass.start(Outlook::Size(size));
         }
+    }
+
+    /// Tells rules the path of the objects from here on.
+    pub(crate) fn name(&mut self, path: &[u8]) {
+        path.clone_into(&mut self.pass.path);
     }
 
     pub(crate) fn feed(&mut self, bytes: &[u8]) {
@@ -212,6 +219,9 @@ impl FirstPass {
             looked_for: Default::default(),
             wanted: Vec::new(),
             obstacle,
+            given_up: Vec::new(),
+            path: &self.path,
+            object: None,
         };
         evidence.decide(&self.settings, findings)
     }

@@ -16,6 +16,8 @@ mod judge;
 mod kept;
 mod matcher;
 mod reason;
+mod regex;
+mod script;
 mod search;
 mod settings;
 mod tally;

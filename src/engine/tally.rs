@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Match, Settings};
+use super::Settings;
 use crate::content::Kind;
 use crate::database::{Database, Fault, Need, PatternId, Repeats};
 
@@ -12,16 +12,32 @@ const MOST_POSITIONS_IN_ALL: usize = 4 << 20;
 /// Matches that wait to be counted are rid of their repeats before they take more room than this.
 const FEW_PENDING: usize = 64 << 10;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Occurrence {
+    pub(super) offset: u64,
+    pub(super) length: u64,
+}
+
+impl Occurrence {
+    fn between(start: u64, end: u64) -> Occurrence {
+        Occurrence { offset: start, length: end.saturating_sub(start) }
+    }
+
+    fn end(&self) -> u64 {
+        self.offset + self.length
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Tally {
     /// The occurrence that ends first.
-    pub(super) first: Match,
+    pub(super) first: Occurrence,
     /// At most 1 unless the count is needed.
     pub(super) count: u64,
     /// Set if a limit leaves the count too low.
     pub(super) is_partial: bool,
     /// The first occurrences, if positions are needed.
-    pub(super) matches: Vec<Match>,
+    pub(super) matches: Vec<Occurrence>,
     most_matches: usize,
     need: Need,
     repeats: Repeats,
@@ -44,7 +60,7 @@ pub(super) struct Tallies {
     settling: Vec<PatternId>,
     pending: Vec<Pending>,
     positions_left: usize,
-    least_need: Need,
+    pub(super) least_need: Need,
     listed_matches: usize,
     kind: Kind,
     /// Whether a settled pattern makes a rule hold.
@@ -107,12 +123,12 @@ impl Tallies {
         let tally = match self.tallies.get_mut(&pattern) {
             Some(tally) => tally,
             None => {
-                let tally = self.new_tally(database, pattern, Match::between(start, end))?;
+                let tally = self.new_tally(database, pattern, Occurrence::between(start, end))?;
                 self.tallies.entry(pattern).or_insert(tally)
             }
         };
         if (end, start) < (tally.first.end(), tally.first.offset) {
-            tally.first = Match::between(start, end);
+            tally.first = Occurrence::between(start, end);
         }
         match (tally.need, tally.repeats) {
             (Need::Presence, _) => tally.count = 1,
@@ -120,7 +136,7 @@ impl Tallies {
             (_, Repeats::ByStartOfChain) => {
                 for &start in starts {
                     tally.is_partial |=
-                        !tally.list(Match::between(start, end), &mut self.positions_left);
+                        !tally.list(Occurrence::between(start, end), &mut self.positions_left);
                 }
             }
             (_, Repeats::ByStart) => {
@@ -158,8 +174,10 @@ impl Tallies {
             for Pending { key, pattern, other } in self.pending.drain(..due) {
                 let Some(tally) = self.tallies.get_mut(&pattern) else { continue };
                 tally.count += 1;
-                tally
-                    .list(Match::between(key.min(other), key.max(other)), &mut self.positions_left);
+                tally.list(
+                    Occurrence::between(key.min(other), key.max(other)),
+                    &mut self.positions_left,
+                );
             }
         }
         Ok(())
@@ -186,7 +204,7 @@ impl Tallies {
         &mut self,
         database: &Database,
         pattern: PatternId,
-        first: Match,
+        first: Occurrence,
     ) -> Result<Tally, Fault> {
         let record = database.pattern(pattern)?;
         let need = record.need.max(self.least_need);
@@ -226,7 +244,7 @@ impl Tallies {
 
 impl Tally {
     /// Returns whether there was room.
-    fn list(&mut self, found: Match, positions_left: &mut usize) -> bool {
+    fn list(&mut self, found: Occurrence, positions_left: &mut usize) -> bool {
         let has_room = self.matches.len() < self.most_matches && *positions_left > 0;
         if has_room {
             self.matches.push(found);

@@ -1,9 +1,11 @@
 //! From the patterns that were found to the rules that hold.
 
+use std::sync::Arc;
+
 use super::chains::MOST_OPENINGS;
 use super::evidence::{Coverage, Evidence};
 use super::judge::{Effort, Judge, Truth};
-use super::{Cause, Detection, Findings, Reason, Settings};
+use super::{Cause, Detection, Findings, Match, Reason, Settings};
 use crate::database::{Fault, RuleId, RuleRecord};
 
 impl Evidence<'_> {
@@ -34,14 +36,15 @@ impl Evidence<'_> {
             };
         }
         // What is reported of a rule must not depend on which patterns it took to decide it.
-        for &id in &held {
-            self.database
-                .rule(id)?
-                .patterns
-                .iter()
-                .try_for_each(|&pattern| self.ask(pattern).map(drop))?;
+        loop {
+            for &id in &held {
+                let reported = self.database.rule(id)?.reported_patterns();
+                reported.into_iter().try_for_each(|(pattern, _)| self.ask(pattern).map(drop))?;
+            }
+            if !self.search_wanted()? {
+                break;
+            }
         }
-        self.search_wanted()?;
         for id in held {
             findings.detections.push(self.detection(self.database.rule(id)?, settings));
         }
@@ -85,26 +88,30 @@ impl Evidence<'_> {
     }
 
     fn detection(&self, rule: &RuleRecord, settings: &Settings) -> Detection {
-        let mut patterns = rule.patterns.clone();
-        patterns.sort_unstable();
-        patterns.dedup();
-        let tallies = || patterns.iter().filter_map(|&pattern| self.search.tallies.get(pattern));
+        let reported = rule.reported_patterns();
+        let tallies = || {
+            reported.iter().filter_map(|&(id, label)| Some((self.search.tallies.get(id)?, label)))
+        };
         let mut detection = Detection {
             name: rule.name.clone(),
             description: rule.details.description.clone(),
             tags: rule.details.tags.clone(),
-            offset: tallies().map(|tally| tally.first.offset).min(),
-            count: settings.count.then(|| tallies().map(|tally| tally.count).sum()),
+            metadata: rule.details.metadata.clone(),
+            offset: tallies().map(|(tally, _)| tally.first.offset).min(),
+            count: settings.count.then(|| tallies().map(|(tally, _)| tally.count).sum()),
             ..Detection::default()
         };
         if let Some(most) = settings.matches {
-            detection.matches_capped = !tallies().all(|tally| tally.lists_all());
-            detection.list(
-                tallies()
-                    .flat_map(|tally| tally.matches.iter().take(most.saturating_add(1)))
-                    .copied(),
-                most,
-            );
+            detection.matches_capped = !tallies().all(|(tally, _)| tally.lists_all());
+            let matches = tallies().flat_map(|(tally, label)| {
+                let identifier: Option<Arc<str>> = label.map(Arc::from);
+                tally.matches.iter().take(most.saturating_add(1)).map(move |found| Match {
+                    offset: found.offset,
+                    length: found.length,
+                    identifier: identifier.clone(),
+                })
+            });
+            detection.list(matches, most);
         }
         detection
     }

@@ -14,6 +14,7 @@
 //! | `pe.signatures[1].valid_on(5)` | `function("pe.signatures[].valid_on", ..)` | 1, 5 |
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -102,6 +103,14 @@ impl fmt::Debug for FieldRef {
 impl PartialEq for FieldRef {
     fn eq(&self, other: &FieldRef) -> bool {
         std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for FieldRef {}
+
+impl Hash for FieldRef {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.path.hash(hasher);
     }
 }
 

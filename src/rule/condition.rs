@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::script::Script;
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Condition {
     /// The rule's pattern with this index occurs.
@@ -28,6 +30,7 @@ pub(crate) enum Condition {
         min: u64,
         max: u64,
     },
+    Script(Box<Script>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -7,6 +7,8 @@ mod byte_set;
 mod condition;
 mod extent;
 mod pattern;
+mod regex;
+pub(crate) mod script;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +19,7 @@ pub(crate) use extent::Extent;
 pub(crate) use pattern::{
     Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
 };
+pub(crate) use regex::{Hint, Regex, RegexPattern, Runner};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rule {
@@ -40,6 +43,22 @@ impl Rule {
 pub(crate) struct Details {
     pub(crate) description: Option<String>,
     pub(crate) tags: Vec<String>,
+    pub(crate) metadata: Vec<(String, Metadata)>,
+    /// Each pattern's identifier, or `None` if its matches are not to be reported. Empty if the
+    /// format has no identifiers.
+    pub(crate) labels: Vec<Option<String>>,
+}
+
+/// A value in the `meta` section of a YARA rule.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Metadata {
+    /// A string. Bytes that are not UTF-8 have been read as Latin-1.
+    Text(String),
+    /// An integer.
+    Integer(i64),
+    /// `true` or `false`.
+    Boolean(bool),
 }
 
 /// The kinds of content that a rule is run on.

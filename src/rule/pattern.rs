@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ByteSet;
+use super::{ByteSet, RegexPattern};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Pattern {
@@ -23,6 +23,8 @@ impl Pattern {
 pub(crate) enum Body {
     /// Matches where any of these forms does: the plain and the wide one, say.
     Bytes(Vec<Sequence>),
+    /// Takes no placement, and its identity is its start.
+    Regex(Box<RegexPattern>),
 }
 
 /// What makes two matches of a pattern one occurrence.

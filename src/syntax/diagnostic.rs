@@ -1,5 +1,6 @@
 //! Where a signature stands, and why it cannot be used.
 
+use std::borrow::Cow;
 use std::fmt;
 
 /// One source file among those being compiled. A file has one id however it is reached.
@@ -7,7 +8,7 @@ use std::fmt;
 pub(crate) struct FileId(pub(crate) usize);
 
 /// Lines and columns count from 1, and columns are in characters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Place {
     pub(crate) file: FileId,
     pub(crate) line: u32,
@@ -26,14 +27,16 @@ impl Place {
 /// Turns byte offsets in a whole document into places.
 pub(crate) struct Locator<'a> {
     file: FileId,
-    text: &'a [u8],
+    text: Cow<'a, [u8]>,
     line_starts: Vec<u32>,
 }
 
 impl<'a> Locator<'a> {
-    pub(crate) fn new(file: FileId, text: &'a [u8]) -> Locator<'a> {
-        let later_starts = memchr::memchr_iter(b'\n', text).map(|end| end as u32 + 1);
-        Locator { file, text, line_starts: std::iter::once(0).chain(later_starts).collect() }
+    pub(crate) fn new(file: FileId, text: impl Into<Cow<'a, [u8]>>) -> Locator<'a> {
+        let text = text.into();
+        let later_starts = memchr::memchr_iter(b'\n', &text).map(|end| end as u32 + 1);
+        let line_starts = std::iter::once(0).chain(later_starts).collect();
+        Locator { file, text, line_starts }
     }
 
     pub(crate) fn place(&self, offset: usize) -> Place {

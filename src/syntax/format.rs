@@ -7,6 +7,7 @@ pub(crate) enum Format {
     Native,
     List,
     Checksums,
+    Yara,
     /// One pattern that is the whole text, from `-e`.
     TextPattern,
     /// One hex pattern that is the whole text, from `-x`.
@@ -27,6 +28,7 @@ impl Format {
         Some(match extension {
             "toml" => Format::Native,
             "list" => Format::List,
+            "yar" | "yara" => Format::Yara,
             "md5" | "sha1" | "sha256" => Format::Checksums,
             "ign" | "ign2" => Format::Ignore,
             Format::TEXT_PATTERN => Format::TextPattern,

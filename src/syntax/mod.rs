@@ -16,6 +16,7 @@ mod offset;
 mod reader;
 mod sink;
 pub(crate) mod text;
+mod yara;
 
 pub(crate) use diagnostic::{Cause, FileId, Place};
 use diagnostic::{Locator, Parsed, Problem};

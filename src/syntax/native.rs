@@ -122,7 +122,7 @@ fn rule(signature: &Value<'_>, is_lossy: bool) -> Parsed<Rule> {
     let tags = tags.iter().map(|tag| string(tag).map(str::to_owned)).collect::<Parsed<_>>()?;
     let mut patterns = Patterns { all: Vec::new(), is_lossy };
     let condition = patterns.group(signature, Modifiers::default())?;
-    let details = Details { description, tags };
+    let details = Details { description, tags, ..Details::default() };
     Ok(Rule { name, scope: Scope::OWN_BYTES, patterns: patterns.all, condition, details })
 }
 

@@ -3,12 +3,13 @@
 use std::io::{self, BufRead};
 
 use super::text::{MAX_LINE, read_document};
-use super::{FileId, Format, Sink, checksums, clamav, list, native};
+use super::{FileId, Format, Sink, checksums, clamav, list, native, yara};
 
 /// The front ends of one compilation, with what they keep from one file to the next.
 #[derive(Default)]
 pub(crate) struct Reader {
     clamav: clamav::Reader,
+    yara: yara::Reader,
 }
 
 impl Reader {
@@ -27,6 +28,7 @@ impl Reader {
             Format::TextPattern => list::one_off(file, &argument(input)?, list::text_pattern, sink),
             Format::HexPattern => list::one_off(file, &argument(input)?, list::hex_pattern, sink),
             Format::ClamAv(format) => self.clamav.read(format, file, input, sink)?,
+            Format::Yara => self.yara.read(file, read_document(input)?, sink),
             Format::Ignore => {}
         }
         Ok(())

@@ -1,16 +1,18 @@
 //! Results as one JSON object to a line.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::ops::Not;
 use std::os::unix::ffi::OsStrExt;
 
 use serde::Serialize;
+use serde_json::Value;
 use serde_json::ser::{Formatter, Serializer};
 
 use super::{Line, timestamp};
 use crate::printable::is_active;
-use crate::{Detection, Match};
+use crate::{Detection, Match, Metadata};
 
 #[derive(Serialize)]
 struct FileRow<'a> {
@@ -42,18 +44,22 @@ struct DetectionRow<'a> {
     description: Option<&'a str>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     tags: &'a [String],
+    #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "metadata_object")]
+    meta: &'a [(String, Metadata)],
     #[serde(skip_serializing_if = "Option::is_none")]
     count: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    matches: Option<Vec<MatchRow>>,
+    matches: Option<Vec<MatchRow<'a>>>,
     #[serde(skip_serializing_if = "Not::not")]
     matches_capped: bool,
 }
 
 #[derive(Serialize)]
-struct MatchRow {
+struct MatchRow<'a> {
     offset: u64,
     length: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    identifier: Option<&'a str>,
 }
 
 pub(super) fn write(out: &mut Vec<u8>, line: &Line) -> io::Result<()> {
@@ -81,14 +87,32 @@ fn detection_row(detection: &Detection) -> DetectionRow<'_> {
         offset: detection.offset(),
         description: detection.description(),
         tags: detection.tags(),
+        meta: detection.metadata(),
         count: detection.count(),
         matches: detection.matches().map(|matches| matches.iter().map(match_row).collect()),
         matches_capped: detection.matches_capped(),
     }
 }
 
-fn match_row(found: &Match) -> MatchRow {
-    MatchRow { offset: found.offset(), length: found.length() }
+fn match_row(found: &Match) -> MatchRow<'_> {
+    MatchRow { offset: found.offset(), length: found.length(), identifier: found.identifier() }
+}
+
+/// A name that a rule gives more than once gets an array of its values.
+fn metadata_object<S: serde::Serializer>(
+    metadata: &[(String, Metadata)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let mut values: BTreeMap<&str, Vec<Value>> = BTreeMap::new();
+    for (name, value) in metadata {
+        values.entry(name).or_default().push(match value {
+            Metadata::Text(text) => text.as_str().into(),
+            Metadata::Integer(integer) => (*integer).into(),
+            Metadata::Boolean(truth) => (*truth).into(),
+        });
+    }
+    let unwrap = |mut all: Vec<Value>| if all.len() == 1 { all.remove(0) } else { all.into() };
+    serializer.collect_map(values.into_iter().map(|(name, all)| (name, unwrap(all))))
 }
 
 /// Appends `value` as one line that is safe to show on a terminal.

@@ -39,7 +39,10 @@ fn write_occurrences(out: &mut Vec<u8>, detection: &Detection) -> io::Result<()>
         None => writeln!(out)?,
     }
     for found in detection.matches().unwrap_or_default() {
-        writeln!(out, "  offset {}, length {}", found.offset(), found.length())?;
+        let identifier = found
+            .identifier()
+            .map_or(String::new(), |name| format!("{} at ", Printable(name.as_bytes())));
+        writeln!(out, "  {identifier}offset {}, length {}", found.offset(), found.length())?;
     }
     if detection.matches_capped() {
         writeln!(out, "  and more: --max-matches was reached")?;

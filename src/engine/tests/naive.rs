@@ -8,6 +8,7 @@ use crate::rule::{Anchor, Body, Condition, Element, Identity, Pattern, Side};
 pub(super) fn matches(pattern: &Pattern, text: &[u8]) -> BTreeSet<(usize, usize)> {
     let forms = [&pattern.body].into_iter().flat_map(|body| match body {
         Body::Bytes(forms) => forms,
+        _ => unreachable!("only byte patterns are generated"),
     });
     let may_start = |&start: &usize| {
         pattern.placement.is_none_or(|placement| {
@@ -78,6 +79,7 @@ pub(super) fn holds(condition: &Condition, counts: &[u64], size: u64) -> bool {
         Condition::Any(parts) => held(parts) > 0,
         Condition::AtLeast(needed, parts) => held(parts) >= *needed as usize,
         Condition::Not(part) => !holds(part, counts, size),
+        Condition::Script(_) => unreachable!("no scripts are generated"),
         Condition::Size { min, max } => (*min..=*max).contains(&size),
         Condition::Count { of, comparison, count, distinct } => {
             let counted = counted(of, counts, size);

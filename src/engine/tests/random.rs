@@ -180,7 +180,7 @@ fn patterns_match_where_the_naive_matcher_says() {
                 .matches
                 .iter()
                 .flatten()
-                .map(|found| (found.offset as usize, found.end() as usize))
+                .map(|found| (found.offset as usize, (found.offset + found.length) as usize))
                 .collect();
             assert!(
                 reported.iter().all(|found| matches.contains(found)),

@@ -28,7 +28,7 @@ impl Macros {
             return Err(group.malformed("no `.ndb` signature is in this macro group"));
         }
         let unsupported = || reference.unsupported("macros beside patterns of varying length");
-        let Body::Bytes(leads) = &previous.body;
+        let Body::Bytes(leads) = &previous.body else { return Err(unsupported()) };
         let (mut forms, mut size) = (Vec::new(), 0);
         for lead in leads {
             let length = fixed_length(lead).ok_or_else(unsupported)?;

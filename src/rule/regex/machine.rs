@@ -1,0 +1,98 @@
+//! The lazy DFA of a regular expression, in one direction.
+
+use std::ops::Range;
+
+use regex_automata::hybrid::dfa::{Cache, DFA, OverlappingState};
+use regex_automata::nfa::thompson::{self, WhichCaptures};
+use regex_automata::util::pool::{Pool, PoolGuard};
+use regex_automata::util::syntax;
+use regex_automata::{Anchored, Input, MatchKind};
+
+use crate::modules::TextTest;
+
+/// The most memory for the states that one thread has worked out, before it starts over.
+const CACHE_CAPACITY: usize = 512 << 10;
+/// Above what the front end lets through, so it binds only for a forged database.
+const LARGEST_AUTOMATON: usize = 64 << 20;
+
+type NewCache = fn() -> Option<Cache>;
+
+#[derive(Debug)]
+pub(crate) struct Machine {
+    dfa: DFA,
+    caches: Pool<Option<Cache>, NewCache>,
+}
+
+/// One thread's use of a machine.
+///
+/// A DFA with no quit bytes that may clear its cache at will has no search that fails.
+pub(crate) struct Runner<'a> {
+    dfa: &'a DFA,
+    cache: PoolGuard<'a, Option<Cache>, NewCache>,
+}
+
+impl Machine {
+    pub(super) fn new(text: &str, is_backward: bool) -> Option<Machine> {
+        let nfa = thompson::Config::new()
+            .utf8(false)
+            .reverse(is_backward)
+            .which_captures(WhichCaptures::None)
+            .nfa_size_limit(Some(LARGEST_AUTOMATON));
+        let dfa = DFA::config()
+            .match_kind(if is_backward { MatchKind::All } else { MatchKind::LeftmostFirst })
+            .cache_capacity(CACHE_CAPACITY)
+            .skip_cache_capacity_check(true);
+        let syntax = syntax::Config::new().unicode(false).utf8(false);
+        let dfa = DFA::builder().syntax(syntax).thompson(nfa).configure(dfa).build(text).ok()?;
+        Some(Machine { dfa, caches: Pool::new(|| None) })
+    }
+
+    pub(crate) fn runner(&self) -> Runner<'_> {
+        Runner { dfa: &self.dfa, cache: self.caches.get() }
+    }
+}
+
+impl TextTest for Machine {
+    fn matches(&self, text: &[u8]) -> bool {
+        self.runner().search(&Input::new(text).earliest(true)).is_some()
+    }
+}
+
+impl Runner<'_> {
+    fn cache(&mut self) -> &mut Cache {
+        self.cache.get_or_insert_with(|| self.dfa.create_cache())
+    }
+
+    fn search(&mut self, input: &Input) -> Option<usize> {
+        Some(self.dfa.try_search_fwd(self.cache(), input).ok()??.offset())
+    }
+
+    /// Where the preferred match ends that starts where `span` does and lies within it. With
+    /// `any_will_do`, where the shortest does.
+    pub(crate) fn end(
+        &mut self,
+        text: &[u8],
+        span: Range<usize>,
+        any_will_do: bool,
+    ) -> Option<usize> {
+        self.search(&Input::new(text).range(span).anchored(Anchored::Yes).earliest(any_will_do))
+    }
+
+    /// Of a backward machine: where the matches within `span` start, from the last to the first.
+    pub(crate) fn starts(
+        &mut self,
+        text: &[u8],
+        span: Range<usize>,
+    ) -> impl Iterator<Item = usize> {
+        let (input, mut state) = (Input::new(text).range(span), OverlappingState::start());
+        std::iter::from_fn(move || {
+            self.dfa.try_search_overlapping_rev(self.cache(), &input, &mut state).ok()?;
+            state.get_match().map(|found| found.offset())
+        })
+    }
+
+    /// Goes up each time the cache is full. Input that defeats the cache makes every byte slow.
+    pub(crate) fn restarts(&mut self) -> usize {
+        self.cache().clear_count()
+    }
+}

@@ -1,0 +1,79 @@
+//! A regular expression that is run in linear time, when a rule needs it.
+
+mod machine;
+
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+use super::Sequence;
+pub(crate) use machine::{Machine, Runner};
+
+/// Its automata are built on first use, so that opening a database costs nothing for it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Regex {
+    /// In the syntax of `regex-automata`, over bytes and with no flags.
+    text: String,
+    #[serde(skip)]
+    machines: [OnceLock<Option<Arc<Machine>>>; 2],
+}
+
+impl Regex {
+    pub(crate) fn new(text: String) -> Regex {
+        Regex { text, machines: Default::default() }
+    }
+
+    /// What finds where matches end; `None` if the text is not valid.
+    pub(crate) fn forward(&self) -> Option<&Machine> {
+        self.machines[0].get_or_init(|| Machine::new(&self.text, false).map(Arc::new)).as_deref()
+    }
+
+    /// What finds where matches start.
+    pub(crate) fn backward(&self) -> Option<&Machine> {
+        self.machines[1].get_or_init(|| Machine::new(&self.text, true).map(Arc::new)).as_deref()
+    }
+}
+
+impl PartialEq for Regex {
+    fn eq(&self, other: &Regex) -> bool {
+        self.text == other.text
+    }
+}
+
+impl Eq for Regex {}
+
+impl Hash for Regex {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.text.hash(hasher);
+    }
+}
+
+/// A regular expression as a pattern: each position at which a match starts is an occurrence.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct RegexPattern {
+    pub(crate) regex: Regex,
+    /// Whether it is tried on single bytes, and whether on bytes that are each followed by a zero.
+    pub(crate) narrow: bool,
+    pub(crate) wide: bool,
+    /// A match does not count if a letter or digit touches it.
+    pub(crate) fullword: bool,
+    /// The longest match that counts, in bytes, for the narrow and for the wide form.
+    pub(crate) reach: [u32; 2],
+    /// Whether the expression has longer matches than that.
+    pub(crate) exceeds_reach: bool,
+    pub(crate) hint: Option<Hint>,
+}
+
+impl RegexPattern {
+    pub(crate) const MOST_REACH: u32 = 1 << 20;
+}
+
+/// What every match of a regular expression contains.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Hint {
+    /// One of these, each of a fixed length.
+    pub(crate) forms: Vec<Sequence>,
+    /// The most bytes of a match that come before it.
+    pub(crate) lead_in: u32,
+}

@@ -1,0 +1,207 @@
+//! Names in a condition: loop variables, rules, external variables and the fields of modules.
+
+use boreal_parser::expression::{Expression, Identifier, IdentifierOperationType};
+
+use super::{Frame, Lowering, Typed};
+use crate::modules::{Field, FieldRef, Module, Shape, Type};
+use crate::rule::script::{Binary, Items, NamePart, Node, NodeId};
+use crate::syntax::yara::missing_module;
+use crate::syntax::yara::split::undisguised;
+use crate::syntax::{Parsed, Problem};
+
+/// What a name stands for.
+#[derive(Clone)]
+pub(super) enum Binding {
+    Value(Typed),
+    Member(Member),
+}
+
+/// Some way into a module.
+#[derive(Clone)]
+pub(super) struct Member {
+    path: String,
+    subscripts: Vec<NodeId>,
+}
+
+impl Member {
+    fn fields(&self) -> impl Iterator<Item = &'static Field> {
+        let all = Module::of(&self.path).into_iter().flat_map(Module::fields);
+        all.filter(|field| field.path == self.path)
+    }
+
+    fn field(&self, shape: Shape) -> Option<&'static Field> {
+        self.fields().find(|field| field.shape == shape)
+    }
+
+    fn item(mut self, subscript: NodeId) -> Member {
+        self.path.push_str("[]");
+        self.subscripts.push(subscript);
+        self
+    }
+
+    fn call(&self, field: &'static Field, arguments: &[NodeId]) -> Node {
+        Node::Field(FieldRef(field), [&self.subscripts, arguments].concat())
+    }
+}
+
+impl<'a> Lowering<'a> {
+    pub(super) fn identifier(
+        &mut self,
+        identifier: &'a Identifier,
+        frame: &mut Frame<'a>,
+    ) -> Parsed<Typed> {
+        match self.resolve(identifier, frame)? {
+            Binding::Value(typed) => Ok(typed),
+            Binding::Member(member) => self.value_of(&member),
+        }
+    }
+
+    pub(super) fn entry_point(&mut self) -> Parsed<Typed> {
+        self.value_of(&Member { path: "entrypoint".to_owned(), subscripts: Vec::new() })
+    }
+
+    /// A loop over an array or a dictionary goes through its indexes.
+    pub(super) fn collection(
+        &mut self,
+        identifier: &'a Identifier,
+        index: NodeId,
+        frame: &mut Frame<'a>,
+    ) -> Parsed<(Items, Vec<Binding>)> {
+        let Binding::Member(member) = self.resolve(identifier, frame)? else {
+            return self.refuse("a loop cannot go through a single value");
+        };
+        let Some(length) = member.field(Shape::Array).or(member.field(Shape::Dictionary)) else {
+            return self.misused(&member, "an array or a dictionary");
+        };
+        let length = self.integer_node(member.call(length, &[]))?;
+        let (zero, one) = (self.push(Node::Integer(0))?, self.integer_node(Node::Integer(1))?);
+        let (last, _) = self.combine(Binary::Subtract, length, one)?;
+        let bindings = match member.field(Shape::Key) {
+            Some(keys) => {
+                let key = self.push(member.call(keys, &[index]))?;
+                vec![Binding::Value((key, Type::Text)), Binding::Member(member.item(key))]
+            }
+            None => vec![Binding::Member(member.item(index))],
+        };
+        Ok((Items::Range([zero, last]), bindings))
+    }
+
+    fn resolve(&mut self, identifier: &'a Identifier, frame: &mut Frame<'a>) -> Parsed<Binding> {
+        let name = undisguised(&identifier.name);
+        let mut binding = self.bind(name, frame)?;
+        for operation in &identifier.operations {
+            let Binding::Member(mut member) = binding else {
+                return self.refuse(format!("{name} is used as if it had members"));
+            };
+            binding = match &operation.op {
+                IdentifierOperationType::Subfield(field) => {
+                    member.path = format!("{}.{field}", member.path);
+                    Binding::Member(member)
+                }
+                IdentifierOperationType::Subscript(subscript) => {
+                    let key_type =
+                        match (member.field(Shape::Array), member.field(Shape::Dictionary)) {
+                            (Some(_), _) => Type::Integer,
+                            (_, Some(_)) => Type::Text,
+                            _ => return self.misused(&member, "an array or a dictionary"),
+                        };
+                    Binding::Member(member.item(self.typed(subscript, key_type, frame)?))
+                }
+                IdentifierOperationType::FunctionCall(arguments) => {
+                    Binding::Value(self.call(&member, arguments, frame)?)
+                }
+            };
+        }
+        Ok(binding)
+    }
+
+    fn bind(&mut self, name: &str, frame: &Frame) -> Parsed<Binding> {
+        if let Some((_, binding)) = frame.variables.iter().find(|(variable, _)| *variable == name) {
+            return Ok(binding.clone());
+        }
+        if self.namespace.imports.contains(name) {
+            return match Module::named(name) {
+                Some(_) => {
+                    Ok(Binding::Member(Member { path: name.to_owned(), subscripts: Vec::new() }))
+                }
+                None => Err(Problem { offset: self.offset, cause: missing_module(name) }),
+            };
+        }
+        if let Some(&index) = self.namespace.by_name.get(name)
+            && let Some(node) = self.earlier_rule(index, frame)?
+        {
+            return Ok(Binding::Value((node, Type::Integer)));
+        }
+        let defined = self.settings.defines.iter().rfind(|(defined, _)| defined == name);
+        let (node, node_type) = match (defined, name) {
+            (Some((_, value)), _) => external(value),
+            (_, "filepath") => (Node::Name(NamePart::Path), Type::Text),
+            (_, "filename") => (Node::Name(NamePart::FileName), Type::Text),
+            (_, "extension") => (Node::Name(NamePart::Extension), Type::Text),
+            _ if Module::named(name).is_some() => {
+                return self.refuse(format!("the file lacks `import \"{name}\"`"));
+            }
+            _ => {
+                return self.refuse(format!(
+                    "{name} is neither an earlier rule nor an external variable (see --define)"
+                ));
+            }
+        };
+        Ok(Binding::Value((self.push(node)?, node_type)))
+    }
+
+    fn value_of(&mut self, member: &Member) -> Parsed<Typed> {
+        let value = member.fields().find_map(|field| match field.shape {
+            Shape::Constant(value) => Some((Node::Integer(value), Type::Integer)),
+            Shape::Scalar(value_type) => Some((member.call(field, &[]), value_type)),
+            _ => None,
+        });
+        let Some((node, value_type)) = value else { return self.misused(member, "a value") };
+        Ok((self.push(node)?, value_type))
+    }
+
+    fn call(
+        &mut self,
+        member: &Member,
+        arguments: &'a [Expression],
+        frame: &mut Frame<'a>,
+    ) -> Parsed<Typed> {
+        let typed = arguments.iter().map(|argument| self.expression(argument, frame));
+        let (nodes, types): (Vec<NodeId>, Vec<Type>) = typed.collect::<Parsed<_>>()?;
+        let overload = member.fields().find_map(|field| match field.shape {
+            Shape::Function(parameters, result) if parameters == types => Some((field, result)),
+            _ => None,
+        });
+        let Some((field, result)) = overload else {
+            let types: Vec<String> = types.iter().map(Type::to_string).collect();
+            return self.misused(member, &format!("a function of ({})", types.join(", ")));
+        };
+        Ok((self.push(member.call(field, &nodes))?, result))
+    }
+
+    fn misused<T>(&self, member: &Member, wanted: &str) -> Parsed<T> {
+        let path = &member.path;
+        let leads_to = |field: &Field| {
+            field
+                .path
+                .strip_prefix(path)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        match Module::of(path).is_some_and(|module| module.fields().any(leads_to)) {
+            true => self.refuse(format!("{path} is not {wanted}")),
+            false => self.refuse(format!("{path} is not a field that weir knows")),
+        }
+    }
+}
+
+/// An external variable takes its type from how its value is spelled, as with `yara -d`.
+fn external(value: &str) -> (Node, Type) {
+    let is_decimal =
+        value.contains('.') && value.bytes().all(|byte| b"-.0123456789".contains(&byte));
+    match (value.parse::<bool>(), value.parse::<i64>(), value.parse::<f64>()) {
+        (Ok(truth), ..) => (Node::Integer(truth.into()), Type::Integer),
+        (_, Ok(integer), _) if !value.starts_with('+') => (Node::Integer(integer), Type::Integer),
+        (.., Ok(float)) if is_decimal => (Node::Float(float.to_bits()), Type::Float),
+        _ => (Node::Text(value.into()), Type::Text),
+    }
+}

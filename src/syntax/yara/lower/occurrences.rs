@@ -1,0 +1,191 @@
+//! What a condition asks about strings: `$a`, `#a`, `@a` and `!a`.
+
+use boreal_parser::expression::{Expression, ExpressionKind, VariableSet};
+use boreal_parser::rule::VariableDeclaration;
+use foldhash::HashMap;
+
+use super::{Frame, Lowering};
+use crate::rule::script::{Bounds, Node};
+use crate::rule::{Anchor, Body, Identity, Pattern, Placement};
+use crate::syntax::yara::strings;
+use crate::syntax::{Parsed, Problem};
+
+/// The strings of one rule. Each becomes a pattern for each placement that it is used with.
+pub(super) struct Strings<'a> {
+    declarations: &'a [VariableDeclaration],
+    by_name: HashMap<&'a str, usize>,
+    patterns: HashMap<(usize, Option<Placement>), u32>,
+    is_used: Vec<bool>,
+    /// What `$` stands for in the body of a `for ... of`.
+    pub(super) current: Option<usize>,
+    is_reported: bool,
+}
+
+impl<'a> Strings<'a> {
+    pub(super) fn new(
+        declarations: &'a [VariableDeclaration],
+        is_reported: bool,
+    ) -> Parsed<Strings<'a>> {
+        let mut by_name = HashMap::default();
+        for (index, string) in declarations.iter().enumerate() {
+            if !string.name.is_empty() && by_name.insert(string.name.as_str(), index).is_some() {
+                let message = format!("string ${} is declared twice", string.name);
+                return Err(Problem::malformed(string.span.start, message));
+            }
+        }
+        let (patterns, is_used) = (HashMap::default(), vec![false; declarations.len()]);
+        Ok(Strings { declarations, by_name, patterns, is_used, current: None, is_reported })
+    }
+}
+
+impl<'a> Lowering<'a> {
+    pub(super) fn occurrences(
+        &mut self,
+        kind: &'a ExpressionKind,
+        frame: &mut Frame<'a>,
+    ) -> Parsed<Node> {
+        Ok(match kind {
+            ExpressionKind::Variable(name) => Node::Found(self.named(name, frame)?, None),
+            ExpressionKind::VariableAt { variable_name, offset, .. } => {
+                let offset = self.integer(offset, frame)?;
+                self.found(self.string(variable_name, frame)?, Some([offset; 2]), frame)?
+            }
+            ExpressionKind::VariableIn { variable_name, from, to, .. } => {
+                let bounds = self.bounds(from, to, frame)?;
+                self.found(self.string(variable_name, frame)?, Some(bounds), frame)?
+            }
+            ExpressionKind::Count(name) => Node::Count(self.named(name, frame)?, None),
+            ExpressionKind::CountInRange { variable_name, from, to, .. } => {
+                Node::Count(self.named(variable_name, frame)?, Some(self.bounds(from, to, frame)?))
+            }
+            ExpressionKind::Offset { variable_name, occurence_number } => Node::Offset(
+                self.named(variable_name, frame)?,
+                self.integer(occurence_number, frame)?,
+            ),
+            ExpressionKind::Length { variable_name, occurence_number } => Node::Length(
+                self.named(variable_name, frame)?,
+                self.integer(occurence_number, frame)?,
+            ),
+            _ => return self.refuse("this expression is not part of YARA 4.5"),
+        })
+    }
+
+    pub(super) fn bounds(
+        &mut self,
+        from: &'a Expression,
+        to: &'a Expression,
+        frame: &mut Frame<'a>,
+    ) -> Parsed<Bounds> {
+        let bounds = [self.integer(from, frame)?, self.integer(to, frame)?];
+        match bounds.map(|bound| self.constant(bound)) {
+            [Some(from), Some(to)] if from > to => self.refuse("the range ends before it begins"),
+            [Some(..0), Some(_)] => self.refuse("the range begins below zero"),
+            _ => Ok(bounds),
+        }
+    }
+
+    /// Constant bounds become a placement, so that matches elsewhere need not be kept.
+    pub(super) fn found(
+        &mut self,
+        string: usize,
+        bounds: Option<Bounds>,
+        frame: &mut Frame<'a>,
+    ) -> Parsed<Node> {
+        if let Some([Some(from @ 0..), Some(to)]) =
+            bounds.map(|both| both.map(|bound| self.constant(bound)))
+        {
+            let placement =
+                Placement { anchor: Anchor::Start, offset: from, slack: to.abs_diff(from) };
+            let pattern = self.pattern(string, Some(placement), &mut frame.strings)?;
+            let is_placed = self.lowered.patterns[pattern as usize].placement.is_some();
+            return Ok(Node::Found(pattern, bounds.filter(|_| !is_placed)));
+        }
+        Ok(Node::Found(self.pattern(string, None, &mut frame.strings)?, bounds))
+    }
+
+    fn string(&self, name: &str, frame: &Frame) -> Parsed<usize> {
+        match (name, frame.strings.current, frame.strings.by_name.get(name)) {
+            ("", Some(string), _) | (_, _, Some(&string)) => Ok(string),
+            ("", ..) => self.refuse("a string without a name stands outside any `for ... of`"),
+            _ => self.refuse(format!("string ${name} is not declared")),
+        }
+    }
+
+    fn named(&mut self, name: &str, frame: &mut Frame<'a>) -> Parsed<u32> {
+        self.pattern(self.string(name, frame)?, None, &mut frame.strings)
+    }
+
+    /// The strings in a set, as often as it names them.
+    pub(super) fn members(
+        &mut self,
+        set: &VariableSet,
+        frame: &mut Frame<'a>,
+    ) -> Parsed<Vec<usize>> {
+        let declarations = frame.strings.declarations;
+        let them = set.elements.is_empty().then_some(("", true));
+        let mut members = Vec::new();
+        for (name, is_prefix) in set
+            .elements
+            .iter()
+            .map(|element| (element.name.as_str(), element.is_wildcard))
+            .chain(them)
+        {
+            let before = members.len();
+            if is_prefix || name.is_empty() {
+                self.budget.spend(declarations.len(), self.offset)?;
+                let fits = |declared: &str| {
+                    if is_prefix { declared.starts_with(name) } else { declared.is_empty() }
+                };
+                members.extend(
+                    (0..declarations.len()).filter(|&index| fits(&declarations[index].name)),
+                );
+            } else {
+                members.push(self.string(name, frame)?);
+            }
+            if members.len() == before {
+                return self.refuse(format!("no string is declared that ${name}* could name"));
+            }
+        }
+        members.iter().for_each(|&string| frame.strings.is_used[string] = true);
+        Ok(members)
+    }
+
+    fn pattern(
+        &mut self,
+        string: usize,
+        placement: Option<Placement>,
+        strings: &mut Strings,
+    ) -> Parsed<u32> {
+        strings.is_used[string] = true;
+        if let Some(&pattern) = strings.patterns.get(&(string, placement)) {
+            return Ok(pattern);
+        }
+        let declaration = &strings.declarations[string];
+        let body = strings::lower(declaration, self.budget)?;
+        let pattern = if placement.is_some() && !matches!(body, Body::Bytes(_)) {
+            self.pattern(string, None, strings)?
+        } else {
+            let is_reported = strings.is_reported && !declaration.modifiers.private;
+            self.lowered.labels.push(is_reported.then(|| format!("${}", declaration.name)));
+            self.lowered.patterns.push(Pattern { body, placement, identity: Identity::Start });
+            self.lowered.patterns.len() as u32 - 1
+        };
+        strings.patterns.insert((string, placement), pattern);
+        Ok(pattern)
+    }
+
+    /// A string that the condition does not use is a mistake, unless its name begins with `$_`.
+    pub(super) fn add_remaining_strings(&mut self, strings: &mut Strings) -> Parsed<()> {
+        for (string, declaration) in strings.declarations.iter().enumerate() {
+            if strings.is_used[string] {
+                continue;
+            }
+            if !declaration.name.starts_with('_') {
+                let message = format!("string ${} is not used in the condition", declaration.name);
+                return Err(Problem::malformed(declaration.span.start, message));
+            }
+            self.pattern(string, None, strings)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,138 @@
+//! The rules of one file and of those that it includes.
+
+use std::collections::BTreeMap;
+
+use boreal_parser::file::YaraFileComponent;
+use boreal_parser::rule::Rule;
+use foldhash::HashSet;
+
+use super::split::{Item, Items, Origins};
+use crate::syntax::text::excerpt;
+use crate::syntax::{Cause, FileId, Locator, Parsed, Place, Problem, Sink};
+
+/// How deep includes nest, as in YARA.
+const MOST_INCLUDE_DEPTH: usize = 16;
+
+pub(super) struct Entry {
+    pub(super) name: String,
+    pub(super) is_global: bool,
+    /// Silenced by an ignore list. Other rules can still refer to it.
+    pub(super) is_ignored: bool,
+    /// Offsets in it are those of its item's text.
+    pub(super) parse: Parsed<Rule>,
+    origins: Origins,
+    /// Its index among the namespace's documents.
+    document: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Namespace {
+    pub(super) entries: Vec<Entry>,
+    pub(super) by_name: BTreeMap<String, usize>,
+    pub(super) imports: HashSet<String>,
+    /// The size of all its files.
+    pub(super) length: usize,
+    documents: Vec<Locator<'static>>,
+    /// The files that are being read, outermost first.
+    open: Vec<FileId>,
+    seen: HashSet<FileId>,
+}
+
+impl Namespace {
+    pub(super) fn read(file: FileId, document: Vec<u8>, sink: &mut dyn Sink) -> Namespace {
+        let mut namespace = Namespace::default();
+        namespace.add_document(file, document, sink);
+        namespace
+    }
+
+    pub(super) fn place(&self, entry: &Entry, offset: usize) -> Place {
+        self.documents[entry.document].place(entry.origins.in_file(offset))
+    }
+
+    fn add_document(&mut self, file: FileId, text: Vec<u8>, sink: &mut dyn Sink) {
+        let (document, items) = (self.documents.len(), Vec::from_iter(Items::new(&text)));
+        self.length += text.len();
+        self.documents.push(Locator::new(file, text));
+        self.open.push(file);
+        self.seen.insert(file);
+        for item in items {
+            self.add_item(item, document, sink);
+        }
+        self.open.pop();
+    }
+
+    fn add_item(&mut self, item: Item, document: usize, sink: &mut dyn Sink) {
+        let Item { text, name, is_global, problem, origins } = item;
+        let (offset, result) = match (problem.map_or_else(|| parse(&text), Err), name) {
+            (Ok(YaraFileComponent::Import(import)), _) => {
+                self.imports.insert(import.name);
+                return;
+            }
+            (Ok(YaraFileComponent::Include(include)), _) => (0, self.include(&include.path, sink)),
+            (Err(Problem { offset, cause }), None) => (offset, Err(cause)),
+            (component, name) => {
+                let name = name.unwrap_or_default();
+                let parse = component.and_then(|component| match component {
+                    YaraFileComponent::Rule(rule) if !self.by_name.contains_key(&name) => Ok(*rule),
+                    _ => {
+                        Err(Problem::malformed(0, "an earlier rule of this file has the same name"))
+                    }
+                });
+                let is_ignored = sink.ignores(&name, text.as_bytes());
+                self.by_name.entry(name.clone()).or_insert(self.entries.len());
+                return self.entries.push(Entry {
+                    name,
+                    is_global,
+                    is_ignored,
+                    parse,
+                    origins,
+                    document,
+                });
+            }
+        };
+        if let Err(cause) = result {
+            sink.skip(None, self.documents[document].place(origins.in_file(offset)), cause);
+        }
+    }
+
+    fn include(&mut self, path: &str, sink: &mut dyn Sink) -> Result<(), Cause> {
+        let refuse = |why: &str| {
+            Cause::Malformed(format!("cannot include \"{}\": {why}", excerpt(path.as_bytes())))
+        };
+        let Some(&from) = self.open.last().filter(|_| self.open.len() < MOST_INCLUDE_DEPTH) else {
+            return Err(refuse(&format!("includes nest more than {MOST_INCLUDE_DEPTH} deep")));
+        };
+        // Rules written on Windows name folders with backslashes.
+        let (file, text) =
+            sink.include(from, path.replace('\\', "/").as_bytes()).map_err(|why| refuse(&why))?;
+        if self.open.contains(&file) {
+            return Err(refuse("it includes itself"));
+        }
+        if !self.seen.contains(&file) {
+            self.add_document(file, text, sink);
+        }
+        Ok(())
+    }
+}
+
+fn parse(text: &str) -> Parsed<YaraFileComponent> {
+    let mut file = boreal_parser::parse(text).map_err(|error| {
+        let diagnostic = error.to_diagnostic();
+        let offset = diagnostic.labels.first().map_or(0, |label| label.range.start).min(text.len());
+        let rest = text.as_bytes()[offset..].trim_ascii();
+        Problem::malformed(
+            offset,
+            match diagnostic.message.as_str() {
+                "syntax error" if rest.is_empty() => {
+                    "syntax error: the text ends too soon".to_owned()
+                }
+                "syntax error" => {
+                    format!("syntax error at `{}`", excerpt(&rest[..rest.len().min(24)]))
+                }
+                other => other.replace("imbricated", "nested"),
+            },
+        )
+    })?;
+    let only = file.components.pop().filter(|_| file.components.is_empty());
+    only.ok_or_else(|| Problem::malformed(0, "syntax error"))
+}

@@ -1,0 +1,110 @@
+//! Choosing what to look for in the stream on behalf of a regular expression.
+
+use super::term::{self, Term};
+use super::variants::{self, Variant};
+
+/// The score of one exact byte.
+const BYTE: u32 = 8;
+/// A hint must be about as rare as two exact bytes, or running the expression is quicker.
+const LEAST_SCORE: u32 = 14;
+/// More than this makes a hint no rarer in practice.
+const AMPLE_SCORE: u32 = 16 * BYTE;
+/// The most terms that a hint is made of.
+const MOST_TERMS: usize = 32;
+
+/// Variants of which every match contains one.
+pub(super) struct Required {
+    pub(super) variants: Vec<Variant>,
+    /// The most characters of a match before the variant, and from its start on.
+    pub(super) before: u32,
+    pub(super) onward: u32,
+    score: u32,
+}
+
+pub(super) fn choose(term: &Term) -> Option<Required> {
+    best(term).filter(|required| required.score >= LEAST_SCORE)
+}
+
+fn best(term: &Term) -> Option<Required> {
+    match term {
+        Term::Unit(_) | Term::Series(_) => best_in_series(term.parts()),
+        Term::Either(branches) => {
+            let all: Vec<Required> = branches.iter().map(best).collect::<Option<_>>()?;
+            let before = all.iter().map(|required| required.before).max()?;
+            let onward = all.iter().map(|required| required.onward).max()?;
+            let variants: Vec<Variant> =
+                all.into_iter().flat_map(|required| required.variants).collect();
+            Some(Required { score: score(&variants), variants, before, onward })
+        }
+        Term::Repeat { min: 0, .. } => None,
+        Term::Repeat { term: once, .. } => {
+            best(once).map(|required| Required { onward: term.longest(), ..required })
+        }
+    }
+}
+
+fn best_in_series(parts: &[Term]) -> Option<Required> {
+    let spelled: Vec<Option<Vec<Variant>>> = parts.iter().map(variants::of).collect();
+    let mut winner: Option<(usize, Required)> = None;
+    for start in 0..parts.len() {
+        let to_beat = winner.as_ref().map_or(0, |(_, required)| required.score);
+        if to_beat >= AMPLE_SCORE {
+            break;
+        }
+        let candidate = match spelled[start] {
+            Some(_) => best_run(&parts[start..], &spelled[start..]),
+            None => best(&parts[start]),
+        };
+        winner = candidate.filter(|new| new.score > to_beat).map(|new| (start, new)).or(winner);
+    }
+    let (start, required) = winner?;
+    let before = required.before.saturating_add(term::longest(&parts[..start]));
+    let within = if required.onward == 0 { parts[start].longest() } else { required.onward };
+    let onward = within.saturating_add(term::longest(&parts[start + 1..]));
+    Some(Required { before, onward, ..required })
+}
+
+/// The best that the first few of the parts make together.
+fn best_run(parts: &[Term], spelled: &[Option<Vec<Variant>>]) -> Option<Required> {
+    let (mut run, mut winner) = (vec![Variant::new()], None::<Required>);
+    for (part, whole) in parts.iter().zip(spelled).take(MOST_TERMS) {
+        // `ab{2,}` begins with `abb`, though no more can be said of it.
+        let opening = match (whole, part) {
+            (None, Term::Repeat { term, min, .. }) => {
+                let min = (*min).min(MOST_TERMS as u32);
+                variants::of(&Term::Repeat {
+                    term: term.clone(),
+                    min,
+                    max: Some(min),
+                    is_greedy: true,
+                })
+            }
+            _ => None,
+        };
+        let Some(longer) =
+            whole.as_ref().or(opening.as_ref()).and_then(|next| variants::join(run, next))
+        else {
+            break;
+        };
+        run = longer;
+        let score = score(&run);
+        if winner.as_ref().is_none_or(|best| score > best.score) {
+            winner = Some(Required { variants: run.clone(), before: 0, onward: 0, score });
+        }
+        if whole.is_none() {
+            break;
+        }
+    }
+    winner
+}
+
+/// About how many bits of a file the commonest variant fixes, less the price of having several.
+fn score(variants: &[Variant]) -> u32 {
+    let bits = |variant: &Variant| -> u32 {
+        variants::sets(variant)
+            .map(|set| BYTE.saturating_sub(set.len().max(1).ilog2() * 3 / 2))
+            .sum()
+    };
+    let commonest = variants.iter().map(bits).min().unwrap_or(0);
+    commonest.saturating_sub(variants.len().max(1).ilog2() * BYTE / 2)
+}

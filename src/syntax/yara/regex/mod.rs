@@ -1,0 +1,81 @@
+//! Regular expressions: as plain patterns where they are small enough, else with a hint.
+
+mod hint;
+mod term;
+mod variants;
+
+use std::convert::Infallible;
+
+use boreal_parser::regex::Regex as Parse;
+
+use super::strings::widths;
+use crate::rule::{Body, Hint, Regex, RegexPattern};
+use crate::syntax::literal::{Modifiers, Spelling};
+use crate::syntax::{Parsed, Problem};
+use term::{Term, Unit};
+
+/// YARA follows a match for this many bytes each way from its atom, and no further.
+const SCAN_LIMIT: u32 = 1024;
+/// Except across a lazy repeat of `.` that may be longer than this, which it takes for a jump.
+const JUMP_THRESHOLD: u32 = 200;
+/// The most states in an expression's automaton.
+const LARGEST: u32 = 100_000;
+
+/// An expression that is tried on a value, as with `matches`.
+pub(super) fn value(parse: &Parse) -> Parsed<Regex> {
+    finish(&Term::new(parse, false)?, parse)
+}
+
+pub(super) fn pattern(parse: &Parse, modifiers: Modifiers) -> Parsed<Body> {
+    let mut term = Term::new(parse, modifiers.nocase)?;
+    if let Some(variants) = variants::of(&term).filter(|all| variants::are_unambiguous(all)) {
+        let forms = variants.iter().flat_map(|variant| {
+            let spell = |spelling: Spelling| Ok(variants::spell(variant, spelling.wide));
+            let Ok(forms) = modifiers.forms::<Infallible>(spell);
+            forms
+        });
+        return Ok(Body::Bytes(forms.collect()));
+    }
+    let (narrow, wide) = (modifiers.ascii || !modifiers.wide, modifiers.wide);
+    let (required, longest, jumps) = (hint::choose(&term), term.longest(), jumps(&term));
+    let sides =
+        required.as_ref().map_or([0, longest], |required| [required.before, required.onward]);
+    let reach = [1, 2].map(|width: u32| {
+        let followed: u32 =
+            sides.iter().map(|side| side.saturating_mul(width).min(SCAN_LIMIT)).sum();
+        let jumped = followed.saturating_add(jumps.saturating_mul(width));
+        jumped.min(longest.saturating_mul(width)).min(RegexPattern::MOST_REACH)
+    });
+    let widest = usize::from(wide);
+    let hint = required.map(|required| {
+        let spell =
+            |wide| required.variants.iter().map(move |variant| variants::spell(variant, wide));
+        let lead_in = required.before.saturating_mul(1 << widest).min(reach[widest]);
+        Hint { forms: widths(narrow, wide).flat_map(spell).collect(), lead_in }
+    });
+    let exceeds_reach = longest.saturating_mul(1 << widest) > reach[widest];
+    term.lift_bounds(reach[0]);
+    let (regex, fullword) = (finish(&term, parse)?, modifiers.fullword);
+    let pattern = RegexPattern { regex, narrow, wide, fullword, reach, exceeds_reach, hint };
+    Ok(Body::Regex(Box::new(pattern)))
+}
+
+/// How many characters the jumps in the expression add to its reach.
+fn jumps(term: &Term) -> u32 {
+    let inner = term.parts().get(1..term.parts().len().saturating_sub(1)).unwrap_or_default();
+    let length = |part: &Term| match *part {
+        Term::Repeat { ref term, max: Some(max), is_greedy: false, .. } if max > JUMP_THRESHOLD => {
+            matches!(**term, Term::Unit(Unit::Set(set)) if set.len() >= 255).then_some(max)
+        }
+        _ => None,
+    };
+    inner.iter().filter_map(length).fold(0, u32::saturating_add)
+}
+
+fn finish(term: &Term, parse: &Parse) -> Parsed<Regex> {
+    if term.size() > LARGEST {
+        let message = format!("this regular expression is too large: over {LARGEST} states");
+        return Err(Problem::malformed(parse.span.start, message));
+    }
+    Ok(Regex::new(term.to_string()))
+}
