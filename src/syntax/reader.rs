@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead};
 
-use super::text::{MAX_LINE, read_document};
+use super::text::{MAX_LINE, read_document, unreadable};
 use super::{FileId, Format, Sink, checksums, clamav, list, native, yara};
 
 /// The front ends of one compilation, with what they keep from one file to the next.
@@ -38,7 +38,7 @@ impl Reader {
 fn argument(input: impl BufRead) -> io::Result<Vec<u8>> {
     let mut text = Vec::new();
     if io::Read::read_to_end(&mut input.take(MAX_LINE as u64 + 1), &mut text)? > MAX_LINE {
-        return Err(io::Error::other(format!("it is longer than {} MiB", MAX_LINE >> 20)));
+        return Err(unreadable(format!("the pattern is longer than {} MiB", MAX_LINE >> 20)));
     }
     Ok(text)
 }

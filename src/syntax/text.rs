@@ -22,7 +22,7 @@ pub(crate) fn decode(mut input: impl Read) -> io::Result<impl Read> {
     input.by_ref().take(4).read_to_end(&mut head)?;
     let unmarked = match head[..] {
         [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] | [1..=255, 0, 0, 0] | [0, 0, 0, 1..=255] => {
-            return Err(io::Error::other("it looks like UTF-32 or binary data; save it as UTF-8"));
+            return Err(unreadable("the file looks like UTF-32 or binary data; save it as UTF-8"));
         }
         [1..=255, 0, 1..=255, 0] => Some(UTF_16LE),
         [0, 1..=255, 0, 1..=255] => Some(UTF_16BE),
@@ -35,6 +35,11 @@ pub(crate) fn decode(mut input: impl Read) -> io::Result<impl Read> {
         .build(io::Cursor::new(head).chain(input)))
 }
 
+/// The error for a file whose text cannot be used, which is no failure to read it.
+pub(super) fn unreadable(why: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, why.into())
+}
+
 /// All of a decoded file, with every line ending as `\n`.
 pub(crate) fn read_document(input: impl BufRead) -> io::Result<Vec<u8>> {
     let mut lines = Lines::with_limit(input.take(MAX_DOCUMENT as u64 + 1), MAX_DOCUMENT);
@@ -45,7 +50,7 @@ pub(crate) fn read_document(input: impl BufRead) -> io::Result<Vec<u8>> {
     }
     if lines.input.limit() == 0 {
         let limit = MAX_DOCUMENT >> 20;
-        return Err(io::Error::other(format!("it is larger than {limit} MiB; split it")));
+        return Err(unreadable(format!("the file is larger than {limit} MiB; split it")));
     }
     Ok(document)
 }
