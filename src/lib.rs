@@ -8,6 +8,7 @@ mod compile;
 mod content;
 mod database;
 mod engine;
+mod error;
 mod modules;
 #[cfg(feature = "cli")]
 mod printable;
@@ -23,7 +24,9 @@ mod syntax;
 #[cfg(feature = "cli")]
 mod systemd;
 
-pub use database::Database;
+pub use compile::{Compiler, Stage};
+pub use database::{Database, Manifest, SignatureContainer, Skipped, SourceFile};
 pub use engine::{Cause, Detection, Match, Reason};
+pub use error::Error;
 pub use rule::Metadata;
 pub use scan::{Report, ScanOptions, Scanner, Status, Stream};

@@ -3,11 +3,18 @@
 mod atoms;
 mod builder;
 mod chain;
+mod compiler;
 mod groups;
+mod load;
+mod open;
 mod patterns;
+mod progress;
 mod refusal;
 mod script;
+mod sources;
 mod triggers;
 
 pub(crate) use builder::Builder;
+pub use compiler::Compiler;
+pub use progress::Stage;
 pub(crate) use refusal::Refusal;

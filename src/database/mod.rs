@@ -8,6 +8,7 @@ mod group;
 mod hashes;
 mod image;
 mod layout;
+mod manifest;
 mod records;
 mod span;
 
@@ -23,6 +24,7 @@ pub(crate) use fault::Fault;
 pub(crate) use group::{Arranged, Group, Use};
 pub(crate) use hashes::{HashRows, HashTables, Hashes};
 pub(crate) use layout::*;
+pub use manifest::{Manifest, SignatureContainer, Skipped, SourceFile};
 pub(crate) use records::Records;
 pub(crate) use span::Span;
 

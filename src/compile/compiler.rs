@@ -1,0 +1,193 @@
+//! The public way from signature files to a database.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::load::load;
+use super::open::rebuild_note;
+use super::progress::{Listener, Meter, Stage};
+use super::sources::{Bundle, Cache, Input, Listing, Options};
+use crate::database::{Access, Database, Envelope};
+use crate::error::{Error, Reason, shown};
+
+/// Turns signatures in any supported format into one [`Database`].
+///
+/// Nothing is read until [`Compiler::build`], which can be called again to pick up changes. A
+/// signature that cannot be used is skipped, and listed in [`Database::manifest`].
+///
+/// ```
+/// let database = weirscan::Compiler::new().add_text_pattern(b"needle").build()?;
+/// assert_eq!(database.signature_count(), 1);
+/// # Ok::<(), weirscan::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Compiler {
+    inputs: Vec<Input>,
+    excluded: Vec<PathBuf>,
+    options: Options,
+    strict: bool,
+    detached: bool,
+    cache: Option<PathBuf>,
+    listener: Option<Arc<Listener>>,
+}
+
+impl Compiler {
+    /// A compiler with no signatures yet.
+    pub fn new() -> Compiler {
+        Compiler::default()
+    }
+
+    /// Adds a signature file, a ClamAV container, a compiled database, or a folder of them.
+    pub fn add_path(&mut self, path: impl AsRef<Path>) -> &mut Compiler {
+        self.add(Input::Path(path.as_ref().to_owned()))
+    }
+
+    /// Adds a pattern of exactly these bytes, named by its own text.
+    pub fn add_text_pattern(&mut self, text: &[u8]) -> &mut Compiler {
+        self.add(Input::Text(text.to_owned()))
+    }
+
+    /// Adds a hex pattern such as `4d 5a ?? {2-8} (01|02)`, named by its own text.
+    pub fn add_hex_pattern(&mut self, hex: &str) -> &mut Compiler {
+        self.add(Input::Hex(hex.to_owned()))
+    }
+
+    /// Adds the starter set: two test files and a few dozen generic indicators.
+    pub fn add_built_in(&mut self) -> &mut Compiler {
+        self.add(Input::BuiltIn)
+    }
+
+    /// Leaves this file out of the folders that are added, as one would the compiler's own output.
+    pub fn exclude(&mut self, path: impl AsRef<Path>) -> &mut Compiler {
+        self.excluded.push(path.as_ref().to_owned());
+        self
+    }
+
+    /// Makes a skipped signature an error.
+    pub fn strict(&mut self, strict: bool) -> &mut Compiler {
+        self.strict = strict;
+        self
+    }
+
+    /// Also loads ClamAV's signatures for potentially unwanted applications (`.ndu` and the like).
+    pub fn pua(&mut self, pua: bool) -> &mut Compiler {
+        self.options.pua = pua;
+        self
+    }
+
+    /// Gives a value to an external variable of YARA rules.
+    pub fn define(&mut self, name: impl Into<String>, value: impl Into<String>) -> &mut Compiler {
+        self.options.defines.push((name.into(), value.into()));
+        self
+    }
+
+    /// Opens a compiled database as [`Database::open_detached`] does.
+    pub fn detached(&mut self, detached: bool) -> &mut Compiler {
+        self.detached = detached;
+        self
+    }
+
+    /// Keeps the result of compiling large sources in this folder, and uses it again until a source
+    /// changes. A folder that cannot be written, or that others can write, is not used.
+    pub fn cache(&mut self, folder: impl Into<PathBuf>) -> &mut Compiler {
+        self.cache = Some(folder.into());
+        self
+    }
+
+    /// Has `listener` told, often, of the stage and of its bytes done and in all.
+    pub fn on_progress(
+        &mut self,
+        listener: impl Fn(Stage, u64, u64) + Send + Sync + 'static,
+    ) -> &mut Compiler {
+        self.listener = Some(Arc::new(listener));
+        self
+    }
+
+    /// Reads everything that was added. One compiled database on its own is only opened.
+    ///
+    /// # Errors
+    ///
+    /// If a file cannot be read, a database or container is damaged, a one-off pattern is wrong, no
+    /// signature loads, or one is skipped in strict mode.
+    pub fn build(&self) -> Result<Database, Error> {
+        let listing = Listing::of(&self.inputs, &self.excluded)?;
+        let database = match self.open_only_database(&listing)? {
+            Some(database) => database,
+            None => self.compile_or_reuse(&listing)?,
+        };
+        self.check(&database)?;
+        Ok(database)
+    }
+
+    fn add(&mut self, input: Input) -> &mut Compiler {
+        self.inputs.push(input);
+        self
+    }
+
+    fn access(&self) -> Access {
+        if self.detached { Access::Detached } else { Access::Mapped }
+    }
+
+    fn open_only_database(&self, listing: &Listing) -> Result<Option<Database>, Error> {
+        let Some(path) = listing.only_database().filter(|_| self.options.defines.is_empty()) else {
+            return Ok(None);
+        };
+        let opened = Envelope::open(path, self.access()).and_then(|envelope| {
+            envelope.has_current_layout().then(|| Database::from_envelope(envelope)).transpose()
+        });
+        opened.map_err(|fault| Error::in_file(path, fault))
+    }
+
+    fn compile_or_reuse(&self, listing: &Listing) -> Result<Database, Error> {
+        let cache = self.cache.as_deref();
+        let cache =
+            cache.and_then(|folder| Cache::new(folder, listing, &self.options, self.access()));
+        if let Some(database) = cache.as_ref().and_then(Cache::find) {
+            return Ok(database);
+        }
+        let listener = self.listener.as_deref();
+        let mut bundle = Bundle::new(self.options.clone());
+        let meter = Meter::start(listener, Stage::Reading, listing.size());
+        let outdated = listing.read_into(&mut bundle, &meter)?;
+        let notes = outdated.into_iter().map(rebuild_note).collect();
+        let (database, included) = load(bundle, notes, listener)?;
+        Ok(cache.and_then(|cache| cache.store(&database, &included)).unwrap_or(database))
+    }
+
+    fn check(&self, database: &Database) -> Result<(), Error> {
+        let is_empty = database.signature_count() == 0;
+        if !is_empty && !self.strict {
+            return Ok(());
+        }
+        let manifest = database.manifest()?;
+        let count = manifest.skipped_count();
+        let reason = match manifest.skipped.into_iter().min_by_key(|skipped| skipped.unsupported) {
+            Some(first) if is_empty => Reason::AllSkipped { first, count },
+            Some(first) => Reason::Strict { first, count },
+            None if is_empty => Reason::NoSignatures(self.describe_inputs(manifest.ignored)),
+            None => return Ok(()),
+        };
+        Err(reason.into())
+    }
+
+    fn describe_inputs(&self, ignored: u64) -> String {
+        let paths = self.inputs.iter().filter_map(|input| match input {
+            Input::Path(path) => Some(shown(path)),
+            _ => None,
+        });
+        let paths = paths.reduce(|all, path| format!("{all}, {path}"));
+        let paths = paths.unwrap_or_else(|| "what was given".to_owned());
+        if ignored == 0 {
+            paths
+        } else {
+            format!("{paths}, apart from {ignored} on an ignore list")
+        }
+    }
+}
+
+impl fmt::Debug for Compiler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiler").field("inputs", &self.inputs).finish_non_exhaustive()
+    }
+}

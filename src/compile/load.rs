@@ -1,0 +1,166 @@
+//! Runs the front ends over a bundle of sources, and keeps account of what they load.
+
+use std::io::{self, BufRead, BufReader};
+use std::path::PathBuf;
+
+use super::Builder;
+use super::progress::{Listener, Meter, Stage};
+use super::sources::Bundle;
+use crate::database::{Database, Manifest, Skipped, SourceFile};
+use crate::error::{Error, Reason};
+use crate::rule::{HashRule, Rule};
+use crate::syntax::text::{decode, printable, read_document};
+use crate::syntax::{Cause, FileId, Format, IgnoreList, Place, Reader, Sink};
+
+/// How many malformed signatures the manifest lists, and how many unsupported ones.
+const MOST_LISTED: u64 = 5_000;
+
+/// Compiles a bundle. Also gives the paths that its files include, whether they exist or not.
+pub(super) fn load(
+    bundle: Bundle,
+    notes: Vec<String>,
+    listener: Option<&Listener>,
+) -> Result<(Database, Vec<PathBuf>), Error> {
+    let meter = Meter::start(listener, Stage::Parsing, bundle.size());
+    let mut reader = Reader::default();
+    let mut files: Vec<(FileId, Format)> = bundle.formats().collect();
+    files.sort_by_key(|(_, format)| format.turn());
+    let manifest = Manifest { notes, ..bundle.manifest() };
+    let mut loader = Loader {
+        bundle,
+        manifest,
+        builder: Builder::new(),
+        ignored: IgnoreList::default(),
+        last_skipped: None,
+    };
+    for (file, format) in files {
+        loader.read(file, format, &mut reader, &meter)?;
+    }
+    Meter::start(listener, Stage::Indexing, 0);
+    let Loader { mut bundle, manifest, builder, .. } = loader;
+    let included = bundle.take_included_paths();
+    Ok((builder.finish(&manifest, bundle.into_bytes())?, included))
+}
+
+struct Loader {
+    bundle: Bundle,
+    manifest: Manifest,
+    builder: Builder,
+    ignored: IgnoreList,
+    last_skipped: Option<Skipped>,
+}
+
+impl Loader {
+    fn read(
+        &mut self,
+        file: FileId,
+        format: Format,
+        reader: &mut Reader,
+        meter: &Meter<'_>,
+    ) -> Result<(), Error> {
+        let is_one_off = matches!(format, Format::TextPattern | Format::HexPattern);
+        self.last_skipped = None;
+        let outcome = self.bundle.open(file).and_then(|stored| {
+            let stored = meter.watch(stored);
+            match format {
+                _ if is_one_off => reader.read(format, file, BufReader::new(stored), self),
+                Format::Ignore => self.ignored.read(decoded(stored)?),
+                _ => reader.read(format, file, decoded(stored)?, self),
+            }
+        });
+        match outcome {
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                self.skip(
+                    None,
+                    Place { file, line: 1, column: 1 },
+                    Cause::Malformed(error.to_string()),
+                );
+            }
+            Err(error) => {
+                let name = self.source(file).name.clone();
+                return Err(Reason::File { name, fault: error.into() }.into());
+            }
+            Ok(()) => {}
+        }
+        // Someone who types a pattern wants that pattern, or no scan.
+        match self.last_skipped.take() {
+            Some(skipped) if is_one_off => Err(Reason::Pattern(skipped).into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn source(&mut self, file: FileId) -> &mut SourceFile {
+        &mut self.manifest.sources[file.0]
+    }
+}
+
+fn decoded(stored: impl io::Read) -> io::Result<impl BufRead> {
+    Ok(BufReader::with_capacity(64 << 10, decode(stored)?))
+}
+
+impl Sink for Loader {
+    fn ignores(&mut self, name: &str, text: &[u8]) -> bool {
+        let is_ignored = self.ignored.contains(name, text);
+        self.manifest.ignored += u64::from(is_ignored);
+        is_ignored
+    }
+
+    fn rule(&mut self, rule: Rule, place: Place) -> bool {
+        let name = rule.name.clone();
+        let added = self.builder.add_rule(rule);
+        match &added {
+            Ok(_) => self.source(place.file).loaded += 1,
+            Err(refusal) => self.skip(Some(&name), place, Cause::Malformed(refusal.to_string())),
+        }
+        added.is_ok()
+    }
+
+    fn hash(&mut self, rule: HashRule<'_>, place: Place) {
+        match self.builder.add_hash(rule) {
+            Ok(()) => self.source(place.file).loaded += 1,
+            Err(refusal) => {
+                self.skip(Some(rule.name), place, Cause::Malformed(refusal.to_string()))
+            }
+        }
+    }
+
+    fn skip(&mut self, name: Option<&str>, place: Place, cause: Cause) {
+        self.source(place.file).skipped += 1;
+        let manifest = &mut self.manifest;
+        let count = match cause {
+            Cause::Malformed(_) => {
+                manifest.malformed += 1;
+                manifest.malformed
+            }
+            Cause::Unsupported(kind) => {
+                *manifest.unsupported.entry(kind.to_owned()).or_default() += 1;
+                manifest.unsupported.values().sum()
+            }
+        };
+        let skipped = Skipped {
+            name: name.map(|name| printable(name.as_bytes()).into_owned()),
+            file: manifest.sources[place.file.0].name.clone(),
+            line: place.line,
+            column: place.column,
+            cause: printable(cause.to_string().as_bytes()).into_owned(),
+            unsupported: matches!(cause, Cause::Unsupported(_)),
+        };
+        if count <= MOST_LISTED {
+            manifest.skipped.push(skipped.clone());
+        }
+        self.last_skipped = Some(skipped);
+    }
+
+    fn leave_out(&mut self) {
+        self.manifest.other_releases += 1;
+    }
+
+    fn include(&mut self, from: FileId, path: &[u8]) -> Result<(FileId, Vec<u8>), String> {
+        let file = self.bundle.include(from, path).map_err(|error| error.to_string())?;
+        if file.0 == self.manifest.sources.len() {
+            self.manifest.sources.push(self.bundle.describe(file));
+        }
+        let document = self.bundle.open(file).and_then(decoded).and_then(read_document);
+        Ok((file, document.map_err(|error| error.to_string())?))
+    }
+}

@@ -1,0 +1,251 @@
+//! The sources of a database as it stores them, which every later release must be able to read.
+//!
+//! A bundle is one Zstandard frame for each file, then an index in TOML, then the index's length
+//! as eight little-endian bytes. The files are as they were on disk, not yet decoded.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::fs::{File, Metadata};
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::database::{Fault, Manifest, SignatureContainer, SourceFile};
+use crate::error::{invalid, shown};
+use crate::syntax::text::{MAX_DOCUMENT, printable};
+use crate::syntax::{FileId, Format};
+
+const VERSION: u32 = 1;
+/// The most that one file may hold, or unpack to.
+const MAX_FILE: u64 = 2 << 30;
+/// The most that all of them may.
+const MAX_TOTAL: u64 = 8 << 30;
+const COMPRESSION_LEVEL: i32 = 1;
+
+/// The settings that change what sources compile to.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Options {
+    pub(crate) pua: bool,
+    /// Later ones win.
+    pub(crate) defines: Vec<(String, String)>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Index {
+    version: u32,
+    options: Options,
+    containers: Vec<SignatureContainer>,
+    files: Vec<Stored>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Stored {
+    name: String,
+    /// As `Format::named` takes it; empty for a file that is only included.
+    format: String,
+    built_in: bool,
+    size: u64,
+    compressed_size: usize,
+    /// The file that each of its includes led to.
+    includes: BTreeMap<String, usize>,
+    #[serde(skip)]
+    frame: Arc<Vec<u8>>,
+    /// Where it was just read from; a file out of a database has no such place.
+    #[serde(skip)]
+    path: Option<PathBuf>,
+}
+
+pub(crate) struct Bundle {
+    index: Index,
+    size: u64,
+    /// By device and inode.
+    on_disk: HashMap<(u64, u64), FileId>,
+    included_paths: Vec<PathBuf>,
+}
+
+impl Bundle {
+    pub(crate) fn new(options: Options) -> Bundle {
+        let index = Index { version: VERSION, options, ..Index::default() };
+        Bundle { index, size: 0, on_disk: HashMap::default(), included_paths: Vec::new() }
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        &self.index.options
+    }
+
+    /// The size of all files before compression.
+    pub(crate) fn size(&self) -> u64 {
+        self.size
+    }
+
+    pub(super) fn add(
+        &mut self,
+        name: String,
+        format: &str,
+        input: impl Read,
+    ) -> io::Result<FileId> {
+        let mut input = input.take(MAX_FILE + 1);
+        let mut frame = zstd::encode_all(&mut input, COMPRESSION_LEVEL)?;
+        frame.shrink_to_fit();
+        let (size, compressed_size) = (MAX_FILE + 1 - input.limit(), frame.len());
+        let (format, frame) = (format.to_owned(), Arc::new(frame));
+        self.push(Stored { name, format, size, compressed_size, frame, ..Stored::default() })
+    }
+
+    pub(super) fn add_built_in(&mut self, name: &str, text: &[u8]) -> io::Result<()> {
+        let file = self.add(name.to_owned(), "toml", text)?;
+        self.index.files[file.0].built_in = true;
+        Ok(())
+    }
+
+    /// Adds a file on disk, unless it is here already under any name.
+    pub(super) fn add_file(
+        &mut self,
+        path: &Path,
+        metadata: &Metadata,
+        format: &str,
+        input: impl Read,
+    ) -> io::Result<FileId> {
+        let identity = (metadata.dev(), metadata.ino());
+        if let Some(&file) = self.on_disk.get(&identity) {
+            return Ok(file);
+        }
+        let file = self.add(shown(path), format, input)?;
+        self.index.files[file.0].path = Some(path.to_owned());
+        self.on_disk.insert(identity, file);
+        Ok(file)
+    }
+
+    pub(super) fn note_container(&mut self, container: SignatureContainer) {
+        self.index.containers.push(container);
+    }
+
+    fn push(&mut self, file: Stored) -> io::Result<FileId> {
+        self.size = self.size.saturating_add(file.size);
+        if file.size > MAX_FILE {
+            return Err(invalid(format!("it holds over {} GiB of signatures", MAX_FILE >> 30)));
+        } else if self.size > MAX_TOTAL {
+            return Err(invalid(format!("the sources come to over {} GiB", MAX_TOTAL >> 30)));
+        }
+        self.index.files.push(file);
+        Ok(FileId(self.index.files.len() - 1))
+    }
+
+    /// The file that `from` names as `written`: the one it was before, or else the one on disk.
+    pub(crate) fn include(&mut self, from: FileId, written: &[u8]) -> io::Result<FileId> {
+        let key = printable(written).into_owned();
+        let includer = &self.index.files[from.0];
+        if let Some(&file) = includer.includes.get(&key) {
+            return Ok(FileId(file));
+        }
+        let folder = includer.path.as_deref().and_then(Path::parent);
+        let folder = folder.ok_or_else(|| invalid("it is not among the embedded sources"))?;
+        let path = folder.join(OsStr::from_bytes(written));
+        self.included_paths.push(path.clone());
+        let metadata = path.metadata()?;
+        // A FIFO would block, and a device never end.
+        if !metadata.is_file() {
+            return Err(invalid("it is not a regular file"));
+        }
+        let input = File::open(&path)?.take(2 * MAX_DOCUMENT as u64 + 4);
+        let file = self.add_file(&path, &metadata, "", input)?;
+        self.index.files[from.0].includes.insert(key, file.0);
+        Ok(file)
+    }
+
+    pub(crate) fn take_included_paths(&mut self) -> Vec<PathBuf> {
+        std::mem::take(&mut self.included_paths)
+    }
+
+    /// The files that are read on their own account, in the order they were added.
+    pub(crate) fn formats(&self) -> impl Iterator<Item = (FileId, Format)> {
+        let files = self.index.files.iter().enumerate();
+        files.filter_map(|(id, file)| Some((FileId(id), Format::named(&file.format)?)))
+    }
+
+    pub(crate) fn open(&self, file: FileId) -> io::Result<impl Read + use<>> {
+        let stored = &self.index.files[file.0];
+        let frame = io::Cursor::new(SharedFrame(Arc::clone(&stored.frame)));
+        Ok(zstd::Decoder::with_buffer(frame)?.take(stored.size))
+    }
+
+    pub(crate) fn describe(&self, file: FileId) -> SourceFile {
+        let Stored { name, format, .. } = &self.index.files[file.0];
+        let format = format.trim_start_matches('.').to_owned();
+        SourceFile { name: name.clone(), format, ..SourceFile::default() }
+    }
+
+    /// The manifest as it stands before anything is parsed.
+    pub(crate) fn manifest(&self) -> Manifest {
+        let files = &self.index.files;
+        let is_ignore_list = |file: &Stored| Format::named(&file.format) == Some(Format::Ignore);
+        Manifest {
+            compiler_version: env!("CARGO_PKG_VERSION").to_owned(),
+            built_in_only: files.iter().all(|file| file.built_in || is_ignore_list(file)),
+            sources: (0..files.len()).map(|id| self.describe(FileId(id))).collect(),
+            containers: self.index.containers.clone(),
+            ..Manifest::default()
+        }
+    }
+
+    pub(crate) fn into_bytes(self) -> Vec<u8> {
+        let index = toml::to_string(&self.index).expect("the index has only types that TOML has");
+        let frames: usize = self.index.files.iter().map(|file| file.frame.len()).sum();
+        let mut bytes = Vec::with_capacity(frames + index.len() + 8);
+        self.index.files.into_iter().for_each(|file| bytes.extend_from_slice(&file.frame));
+        bytes.extend_from_slice(index.as_bytes());
+        bytes.extend_from_slice(&(index.len() as u64).to_le_bytes());
+        bytes
+    }
+
+    /// Adds everything in a stored bundle.
+    pub(crate) fn merge(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+        let (mut frames, index) = split(bytes).ok_or(Fault::Inconsistent)?;
+        if index.version != VERSION {
+            return Err(Fault::Newer(index.version));
+        }
+        let (first, count) = (self.index.files.len(), index.files.len());
+        for mut file in index.files {
+            if !file.format.is_empty() && Format::named(&file.format).is_none() {
+                return Err(
+                    invalid("it holds signatures in a format that needs a newer weir").into()
+                );
+            }
+            let frame = frames.split_off(..file.compressed_size).ok_or(Fault::Inconsistent)?;
+            file.frame = Arc::new(frame.to_vec());
+            file.name = printable(file.name.as_bytes()).into_owned();
+            for included in file.includes.values_mut() {
+                *included =
+                    first + Some(*included).filter(|&id| id < count).ok_or(Fault::Inconsistent)?;
+            }
+            self.push(file)?;
+        }
+        self.index.containers.extend(index.containers);
+        self.index.options.defines.splice(..0, index.options.defines);
+        Ok(())
+    }
+}
+
+/// The frames and the index of a stored bundle.
+fn split(bytes: &[u8]) -> Option<(&[u8], Index)> {
+    let (rest, length) = bytes.split_last_chunk()?;
+    let start = rest.len().checked_sub(usize::try_from(u64::from_le_bytes(*length)).ok()?)?;
+    Some((&rest[..start], toml::from_slice(&rest[start..]).ok()?))
+}
+
+/// Lets a file be read while its includes are added to the bundle.
+struct SharedFrame(Arc<Vec<u8>>);
+
+impl AsRef<[u8]> for SharedFrame {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}

@@ -1,0 +1,143 @@
+//! ClamAV's `.cvd` and `.cld` files: a header of 512 bytes, then a tar archive, gzipped or not.
+//!
+//! The checksums are verified, which shows that a file is whole. Who made it is for freshclam to
+//! verify.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use flate2::bufread::GzDecoder;
+
+use super::Bundle;
+use super::listing::extension;
+use crate::compile::progress::{Meter, Watched};
+use crate::content::{Algorithm, Digest, Hasher};
+use crate::database::SignatureContainer;
+use crate::error::{Error, invalid, shown};
+use crate::syntax::Format;
+
+pub(super) const EXTENSIONS: [&str; 3] = ["cvd", "cld", "cud"];
+const HEADER: usize = 512;
+/// The most that an archive may unpack to, members that we pass over included.
+const MAX_UNPACKED: u64 = 4 << 30;
+const MAX_MEMBERS: usize = 10_000;
+const MAX_INFO: u64 = 4 << 20;
+
+/// An open container, read as far as the end of its header.
+pub(super) struct Header {
+    file: File,
+    version: u64,
+    built: String,
+    /// Of all that follows. Only a `.cvd` has one that is true.
+    md5: Option<Digest>,
+}
+
+impl Header {
+    /// `ClamAV-VDB:built:version:signatures:level:md5:...`
+    pub(super) fn read(path: &Path) -> io::Result<Header> {
+        let mut file = File::open(path)?;
+        let mut header = Vec::new();
+        file.by_ref().take(HEADER as u64).read_to_end(&mut header)?;
+        let text = String::from_utf8_lossy(&header);
+        let ["ClamAV-VDB", built, version, _, _, md5, ..] = text.split(':').collect::<Vec<_>>()[..]
+        else {
+            return Err(invalid("not a ClamAV container: it does not start with `ClamAV-VDB:`"));
+        };
+        let version = version.parse().map_err(|_| damaged("its version is not a number"))?;
+        let md5 = match (extension(path) == "cvd", Digest::from_hex(md5.as_bytes())) {
+            (true, None) => return Err(damaged("its header has no checksum")),
+            (is_signed, md5) => md5.filter(|_| is_signed),
+        };
+        Ok(Header { file, version, built: shown(Path::new(built)), md5 })
+    }
+}
+
+/// Adds the members of each container, unless another of the same name has a higher version.
+pub(super) fn add_newest(
+    containers: Vec<(&PathBuf, Header)>,
+    bundle: &mut Bundle,
+    meter: &Meter<'_>,
+) -> Result<(), Error> {
+    let mut newest = BTreeMap::new();
+    for (index, (path, header)) in containers.iter().enumerate() {
+        let best = newest.entry(path.file_stem()).or_insert(index);
+        if header.version > containers[*best].1.version {
+            *best = index;
+        }
+    }
+    for (index, (path, header)) in containers.iter().enumerate() {
+        let superseded = newest[&path.file_stem()] != index;
+        if !superseded {
+            add(path, header, bundle, meter).map_err(|error| Error::in_file(path, error))?;
+        }
+        let (name, version, built) = (shown(path), header.version, header.built.clone());
+        bundle.note_container(SignatureContainer { name, version, built, superseded });
+    }
+    Ok(())
+}
+
+fn add(path: &Path, header: &Header, bundle: &mut Bundle, meter: &Meter<'_>) -> io::Result<()> {
+    let mut md5 = header.md5.map(|digest| Hasher::new(digest.algorithm()));
+    let watcher = |bytes: &[u8]| md5.iter_mut().for_each(|md5| md5.update(bytes));
+    let mut body =
+        BufReader::with_capacity(64 << 10, Watched { input: meter.watch(&header.file), watcher });
+    let added = if body.fill_buf()?.starts_with(b"\x1f\x8b") {
+        add_members(path, GzDecoder::new(&mut body), bundle)
+    } else {
+        add_members(path, &mut body, bundle)
+    };
+    io::copy(&mut body.take(MAX_UNPACKED), &mut io::sink())?;
+    if md5.map(Hasher::finish) != header.md5 {
+        return Err(damaged("its checksum does not match"));
+    }
+    added.map_err(|error| damaged(&shown(Path::new(&error.to_string()))))
+}
+
+fn add_members(path: &Path, archive: impl Read, bundle: &mut Bundle) -> io::Result<()> {
+    let mut archive = tar::Archive::new(archive.take(MAX_UNPACKED));
+    let (mut info, mut digests) = (None, BTreeMap::new());
+    for (count, member) in archive.entries()?.raw(true).enumerate() {
+        if count == MAX_MEMBERS {
+            return Err(invalid(format!("it has over {MAX_MEMBERS} members")));
+        }
+        let member = member?;
+        let name = member.path()?.into_owned();
+        let format = extension(&name);
+        let mut sha256 = Hasher::new(Algorithm::Sha256);
+        let mut input = Watched { input: member, watcher: |bytes: &[u8]| sha256.update(bytes) };
+        let is_wanted =
+            Format::named(&format).is_some() && (bundle.options().pua || !Format::is_pua(&format));
+        if format == "info" {
+            input.take(MAX_INFO).read_to_string(info.insert(String::new()))?;
+            continue;
+        } else if is_wanted {
+            bundle.add(format!("{}/{}", shown(path), shown(&name)), &format, input)?;
+        } else {
+            io::copy(&mut input, &mut io::sink())?;
+        }
+        digests.insert(shown(&name), (sha256.finish(), is_wanted));
+    }
+    check(&info.ok_or_else(|| invalid("it has no `.info` member"))?, digests)
+}
+
+/// Holds the members against the `name:size:sha256` lines that list them.
+fn check(info: &str, mut members: BTreeMap<String, (Digest, bool)>) -> io::Result<()> {
+    for line in info.lines() {
+        let [name, _, digest] = line.trim().split(':').collect::<Vec<_>>()[..] else { continue };
+        let (found, _) =
+            members.remove(name).ok_or_else(|| invalid(format!("{name} is missing")))?;
+        if Digest::from_hex(digest.as_bytes()) != Some(found) {
+            return Err(invalid(format!("the checksum of {name} does not match")));
+        }
+    }
+    match members.iter().find(|(_, (_, is_wanted))| *is_wanted) {
+        Some((name, _)) => Err(invalid(format!("{name} has no checksum"))),
+        None => Ok(()),
+    }
+}
+
+fn damaged(why: &str) -> io::Error {
+    invalid(format!("the container is damaged: {why}; download it again"))
+}

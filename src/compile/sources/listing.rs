@@ -1,0 +1,211 @@
+//! Finding the files that the user's paths stand for, and what each one is.
+
+use std::fs::{File, Metadata};
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use walkdir::{DirEntry, WalkDir};
+
+use super::container::{self, Header};
+use super::{Bundle, built_in};
+use crate::compile::progress::Meter;
+use crate::database::{self, Access, Envelope, Fault};
+use crate::error::{Error, Reason, shown};
+use crate::syntax::Format;
+
+/// One thing that the user asked for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Input {
+    Path(PathBuf),
+    Text(Vec<u8>),
+    Hex(String),
+    BuiltIn,
+}
+
+enum Role {
+    Database,
+    Container,
+    /// With its extension in lower case.
+    Source(String),
+}
+
+pub(super) struct Listed {
+    pub(super) path: PathBuf,
+    pub(super) metadata: Metadata,
+    role: Role,
+}
+
+/// The inputs, with each folder replaced by its files.
+pub(crate) struct Listing<'a> {
+    pub(super) inputs: &'a [Input],
+    pub(super) files: Vec<Listed>,
+}
+
+impl<'a> Listing<'a> {
+    pub(crate) fn of(inputs: &'a [Input], excluded: &[PathBuf]) -> Result<Listing<'a>, Error> {
+        let identity = |metadata: &Metadata| (metadata.dev(), metadata.ino());
+        let excluded: Vec<_> = excluded.iter().flat_map(|path| path.metadata()).collect();
+        let mut files = Vec::new();
+        for input in inputs {
+            let Input::Path(path) = input else { continue };
+            let metadata = path.metadata().map_err(|error| Error::in_file(path, error))?;
+            if metadata.is_dir() {
+                let is_wanted = |file: &Listed| {
+                    excluded.iter().all(|other| identity(other) != identity(&file.metadata))
+                };
+                files.extend(walk(path)?.into_iter().filter(is_wanted));
+            } else {
+                let role = role(path, &metadata, true)?;
+                let role = role.ok_or_else(|| Reason::UnknownFormat(shown(path)))?;
+                files.push(Listed { path: path.clone(), metadata, role });
+            }
+        }
+        let mut seen = foldhash::HashSet::default();
+        files.retain(|file| seen.insert(identity(&file.metadata)));
+        Ok(Listing { inputs, files })
+    }
+
+    /// The size of the files on disk.
+    pub(crate) fn size(&self) -> u64 {
+        self.files.iter().map(|file| file.metadata.len()).sum()
+    }
+
+    /// The path of a compiled database, if that is all there is.
+    pub(crate) fn only_database(&self) -> Option<&Path> {
+        let only_paths = self.inputs.iter().all(|input| matches!(input, Input::Path(_)));
+        match &self.files[..] {
+            [Listed { path, role: Role::Database, .. }] if only_paths => Some(path),
+            _ => None,
+        }
+    }
+
+    /// Reads everything, and returns the databases whose table layout is not ours.
+    pub(crate) fn read_into(
+        &self,
+        bundle: &mut Bundle,
+        meter: &Meter<'_>,
+    ) -> Result<Vec<&Path>, Error> {
+        self.add_patterns(bundle).map_err(Fault::from)?;
+        let mut outdated = Vec::new();
+        let mut containers = Vec::new();
+        for Listed { path, metadata, role } in &self.files {
+            let mut read = || -> Result<(), Fault> {
+                match role {
+                    Role::Source(extension)
+                        if Format::is_pua(extension) && !bundle.options().pua => {}
+                    Role::Source(extension) => {
+                        bundle.add_file(
+                            path,
+                            metadata,
+                            extension,
+                            meter.watch(File::open(path)?),
+                        )?;
+                    }
+                    Role::Container => containers.push((path, Header::read(path)?)),
+                    Role::Database => {
+                        let envelope = Envelope::open(path, Access::Detached)?;
+                        bundle.merge(envelope.sources()?)?;
+                        outdated.extend((!envelope.has_current_layout()).then_some(&**path));
+                    }
+                }
+                Ok(())
+            };
+            read().map_err(|fault| Error::in_file(path, fault))?;
+        }
+        container::add_newest(containers, bundle, meter)?;
+        Ok(outdated)
+    }
+
+    fn add_patterns(&self, bundle: &mut Bundle) -> io::Result<()> {
+        for (index, input) in self.inputs.iter().enumerate() {
+            match input {
+                Input::Path(_) => {}
+                Input::BuiltIn if self.inputs[..index].contains(input) => {}
+                Input::BuiltIn => {
+                    for (name, text) in built_in::FILES {
+                        bundle.add_built_in(name, text)?;
+                    }
+                }
+                Input::Text(text) => {
+                    _ = bundle.add("text pattern".into(), Format::TEXT_PATTERN, &text[..])?
+                }
+                Input::Hex(hex) => {
+                    _ = bundle.add("hex pattern".into(), Format::HEX_PATTERN, hex.as_bytes())?
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The files under `folder` that hold signatures, in the order of their names.
+fn walk(folder: &Path) -> Result<Vec<Listed>, Error> {
+    // freshclam downloads into a folder named `tmp.` and some digits.
+    let is_set_aside = |entry: &DirEntry| {
+        let name = entry.file_name().as_bytes();
+        name.starts_with(b".") || name.starts_with(b"tmp.") && entry.file_type().is_dir()
+    };
+    let walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
+    let mut files = Vec::new();
+    for entry in walk.filter_entry(|entry| entry.depth() == 0 || !is_set_aside(entry)) {
+        let path = match entry {
+            Ok(entry) if entry.file_type().is_file() => entry.into_path(),
+            Ok(_) => continue,
+            Err(error) if error.loop_ancestor().is_some() => continue,
+            Err(error) => error.path().unwrap_or(folder).to_owned(),
+        };
+        let known = is_known(&extension(&path)) && !is_hidden(&path);
+        let metadata = match path.metadata() {
+            Ok(metadata) if metadata.is_dir() => path.read_dir().map(|_| metadata),
+            Err(_) if !known => continue,
+            other => other,
+        };
+        let metadata = metadata.map_err(|error| Error::in_file(&path, error))?;
+        match role(&path, &metadata, false)?.filter(|_| metadata.is_file()) {
+            Some(role) => files.push(Listed { path, metadata, role }),
+            None => tracing::debug!("{} is not a signature file", shown(&path)),
+        }
+    }
+    Ok(files)
+}
+
+fn is_hidden(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"."))
+}
+
+fn is_known(extension: &str) -> bool {
+    container::EXTENSIONS.contains(&extension) || Format::named(extension).is_some()
+}
+
+pub(super) fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// What a file is. One that the user names is a database if it starts like one, whatever its name.
+fn role(path: &Path, metadata: &Metadata, is_named: bool) -> Result<Option<Role>, Error> {
+    let extension = extension(path);
+    if metadata.is_file() && (is_named || extension == "wdb") {
+        let mut head = Vec::new();
+        let read = File::open(path).and_then(|file| file.take(4096).read_to_end(&mut head));
+        read.map_err(|error| Error::in_file(path, error))?;
+        if database::has_magic(&head) || extension == "wdb" && !is_phishing_list(&head, is_named) {
+            return Ok(Some(Role::Database));
+        }
+    }
+    Ok(if container::EXTENSIONS.contains(&&*extension) {
+        Some(Role::Container)
+    } else {
+        Format::named(&extension).map(|_| Role::Source(extension))
+    })
+}
+
+/// ClamAV has `.wdb` files too. Anything else of that name is taken for a damaged one of ours.
+fn is_phishing_list(head: &[u8], is_named: bool) -> bool {
+    match head.trim_ascii_start() {
+        [] => !is_named,
+        [b'#', ..] | [b'X' | b'Y' | b'M', b':', ..] => true,
+        _ => false,
+    }
+}

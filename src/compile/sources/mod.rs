@@ -1,0 +1,14 @@
+//! From what the user names to one bundle of source files.
+//!
+//! Sources are always compiled from the bundle that the database then embeds, so a rebuild goes
+//! the same way as the first compilation and cannot see other text.
+
+mod built_in;
+mod bundle;
+mod cache;
+mod container;
+mod listing;
+
+pub(super) use bundle::{Bundle, Options};
+pub(super) use cache::Cache;
+pub(super) use listing::{Input, Listing};

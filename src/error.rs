@@ -1,0 +1,65 @@
+//! Why signatures could not be compiled, or a database opened or saved.
+
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use crate::database::{Fault, Skipped};
+use crate::syntax::text::printable;
+
+/// Why signatures could not be compiled, or a database opened or saved.
+///
+/// It displays as one line that names the file, the place and the cause, with no control
+/// characters.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Box<Reason>);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Reason {
+    #[error("{name}: {fault}")]
+    File { name: String, fault: Fault },
+    #[error(transparent)]
+    Database(Fault),
+    #[error(
+        "{0}: not a weir database, and its name does not end as a signature file's does \
+         (.toml, .list, .yar, .ndb, .ldb, .hdb, .sha256, .cvd and others)"
+    )]
+    UnknownFormat(String),
+    #[error("the pattern `{}`, at character {}: {}", .0.name.as_deref().unwrap_or(""), .0.column, .0.cause)]
+    Pattern(Skipped),
+    #[error("{first} ({count} skipped in all, and strict mode allows none)")]
+    Strict { first: Skipped, count: u64 },
+    #[error("no signatures were loaded: {first} ({count} skipped in all)")]
+    AllSkipped { first: Skipped, count: u64 },
+    #[error("no signatures were found in {0}")]
+    NoSignatures(String),
+}
+
+impl Error {
+    pub(crate) fn in_file(path: &Path, fault: impl Into<Fault>) -> Error {
+        Reason::File { name: shown(path), fault: fault.into() }.into()
+    }
+}
+
+impl From<Reason> for Error {
+    fn from(reason: Reason) -> Error {
+        Error(Box::new(reason))
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Error {
+        Reason::Database(fault).into()
+    }
+}
+
+/// A path as it appears in messages and manifests.
+pub(crate) fn shown(path: &Path) -> String {
+    printable(path.as_os_str().as_bytes()).into_owned()
+}
+
+/// The error for a file whose content is wrong.
+pub(crate) fn invalid(why: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, why.into())
+}
