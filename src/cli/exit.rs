@@ -37,12 +37,19 @@ impl FileError {
 /// Standard output could not take the results.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write the output: {0}")]
-pub(crate) struct OutputError(io::Error);
+pub(crate) struct OutputError(#[from] io::Error);
 
-/// Judges a write to standard output. A reader that has had enough, like `head`, is no failure.
+impl OutputError {
+    /// Whether the reader has merely had enough, as `head` does.
+    pub(crate) fn is_closed_pipe(&self) -> bool {
+        self.0.kind() == io::ErrorKind::BrokenPipe
+    }
+}
+
+/// Judges a write to standard output. A closed pipe is no failure.
 pub(crate) fn written(result: io::Result<()>) -> Result<(), OutputError> {
-    match result {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(OutputError(error)),
+    match result.map_err(OutputError) {
+        Err(error) if !error.is_closed_pipe() => Err(error),
         _ => Ok(()),
     }
 }

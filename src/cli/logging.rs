@@ -15,10 +15,10 @@ use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use super::exit::Failure;
-use super::exit::FileError;
-use super::output::{Format, Printable, json_line, timestamp};
+use super::exit::{Failure, FileError};
+use super::output::{Format, json_line, timestamp};
 use super::terminal::{self, Palette};
+use crate::printable::Printable;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct LogOptions {

@@ -14,10 +14,14 @@ mod terminal;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use clap::Parser;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use signal_hook::consts::SIGXFSZ;
 
+use crate::scan::walk::OwnFiles;
 use exit::{Exit, Outcome};
 
 const AFTER_HELP: &str = "\
@@ -45,7 +49,7 @@ struct Cli {
 /// The flags that every command takes.
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "General")]
-struct Global {
+pub(crate) struct Global {
     /// Read settings from this file [default: ~/.config/weir/config.toml, else
     /// /etc/weir/config.toml]
     #[arg(long, global = true, value_name = "FILE")]
@@ -57,6 +61,17 @@ struct Global {
 
     #[command(flatten)]
     log: logging::LogOptions,
+}
+
+impl Global {
+    /// The files that any command writes to: its log and its redirected output.
+    fn own_files(&self) -> OwnFiles {
+        let mut own = OwnFiles::default();
+        own.add_open(std::io::stdout());
+        own.add_open(std::io::stderr());
+        self.log.log_file.iter().for_each(|path| own.add(path));
+        own
+    }
 }
 
 /// Runs the program on the process's own arguments.
@@ -73,6 +88,8 @@ fn run() -> Outcome {
     terminal::choose_colour(cli.global.color);
     logging::start(&cli.global.log)?;
     raise_descriptor_limit();
+    // With a handler, a write past `ulimit -f` fails like any other instead of ending the process.
+    signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)))?;
     cli.command.run(&cli.global)
 }
 

@@ -1,11 +1,13 @@
 //! Colour, and the progress line that all other output must step around.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::sync::lock;
 
 /// The styles for one stream. Without colour they all print as nothing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,7 +52,7 @@ pub(crate) fn choose_colour(choice: clap::ColorChoice) {
 static ON_SCREEN: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 fn replace_on_screen(bar: Option<ProgressBar>) {
-    *ON_SCREEN.lock().unwrap_or_else(PoisonError::into_inner) = bar;
+    *lock(&ON_SCREEN) = bar;
 }
 
 /// A progress bar on standard error, erased when dropped.
@@ -83,7 +85,7 @@ impl Drop for ProgressLine {
 
 /// Runs `write` with the progress line, if there is one, off the screen.
 pub(crate) fn above_progress<T>(write: impl FnOnce() -> T) -> T {
-    let bar = ON_SCREEN.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    let bar = lock(&ON_SCREEN).clone();
     match bar {
         Some(bar) => bar.suspend(write),
         None => write(),

@@ -1,5 +1,10 @@
 //! The program, driven as a user drives it.
 
+mod databases;
 mod help;
+mod interruptions;
+mod results;
+mod settings;
 #[path = "../support/mod.rs"]
 pub mod support;
+mod trees;

@@ -39,6 +39,12 @@ impl Daemon {
         self.child.id()
     }
 
+    /// How many bytes it has read so far, from files and pipes alike.
+    pub fn bytes_read(&self) -> u64 {
+        let counters = std::fs::read_to_string(format!("/proc/{}/io", self.id())).unwrap();
+        counters.lines().find_map(|line| line.strip_prefix("rchar: ")).unwrap().parse().unwrap()
+    }
+
     /// The writing end of its standard input.
     pub fn stdin(&mut self) -> ChildStdin {
         self.child.stdin.take().unwrap()

@@ -1,14 +1,23 @@
 //! The commands, one to a file.
 
+mod compile;
 mod completions;
+mod inspect;
 mod manual;
 mod quarantine;
+mod scan;
 
 use super::Global;
 use super::exit::Outcome;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {
+    /// Scan files, folders or standard input
+    Scan(Box<scan::Arguments>),
+    /// Compile signatures into a database that opens at once
+    Compile(compile::Arguments),
+    /// Show what loads, what is skipped and why; or one signature
+    Inspect(inspect::Arguments),
     /// List, restore or delete quarantined files
     Quarantine(quarantine::Arguments),
     /// Print the completion script for a shell
@@ -18,8 +27,11 @@ pub(super) enum Command {
 }
 
 impl Command {
-    pub(super) fn run(self, _global: &Global) -> Outcome {
+    pub(super) fn run(self, global: &Global) -> Outcome {
         match self {
+            Command::Scan(arguments) => scan::run(&arguments, global),
+            Command::Compile(arguments) => compile::run(&arguments),
+            Command::Inspect(arguments) => inspect::run(&arguments),
             Command::Quarantine(arguments) => quarantine::run(&arguments),
             Command::Completions(arguments) => completions::run(&arguments),
             Command::Manual(arguments) => manual::run(&arguments),

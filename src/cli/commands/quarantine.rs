@@ -9,7 +9,8 @@ use std::time::{Duration, SystemTime};
 use serde::Serialize;
 
 use crate::cli::exit::{Exit, Outcome, written};
-use crate::cli::output::{Format, Printable, json_line, timestamp};
+use crate::cli::output::{Format, json_line, timestamp};
+use crate::printable::Printable;
 use crate::quarantine::{Error, Id, Record, Store};
 
 const EXAMPLES: &str = "\

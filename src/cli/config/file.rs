@@ -13,6 +13,7 @@ use toml::de::{DeString, DeTable, DeValue};
 
 use super::{Environment, Setting, SettingError, check, is_list, is_path, key};
 use crate::cli::exit::{Failure, FileError};
+use crate::syntax::text::decode;
 
 const MAX_BYTES: u64 = 1 << 20;
 const SYSTEM_FILE: &str = "/etc/weir/config.toml";
@@ -55,10 +56,8 @@ impl ConfigFile {
         text: &str,
         program: &Command,
     ) -> Result<ConfigFile, SettingError> {
-        let place = |offset: usize| {
-            let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-            format!("{}:{line}", path.display())
-        };
+        let place =
+            |offset: usize| format!("{}:{}", path.display(), line_of(text.as_bytes(), offset));
         let top = DeTable::parse(text).map_err(|error| SettingError {
             place: place(error.span().map_or(0, |span| span.start)),
             problem: error.message().to_owned(),
@@ -146,11 +145,18 @@ pub(super) fn flags<'a>(program: &'a Command, section: &str) -> Vec<&'a Arg> {
 
 fn read(path: &Path) -> io::Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    decode(File::open(path)?)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(io::Error::other("it is larger than 1 MiB"));
     }
-    String::from_utf8(bytes).map_err(io::Error::other)
+    String::from_utf8(bytes).map_err(|error| {
+        let line = line_of(error.as_bytes(), error.utf8_error().valid_up_to());
+        io::Error::other(format!("line {line} is not UTF-8; save the file as UTF-8"))
+    })
+}
+
+fn line_of(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
 }
 
 /// A value as it would be typed after its flag.

@@ -23,7 +23,8 @@ use file::ConfigFile;
 pub(crate) type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Flags that describe one run, so that a standing value would only surprise.
-const ONE_OFF: [&str; 8] = ["config", "files-from", "help", "hex", "null", "output", "text", "to"];
+const ONE_OFF: &[&str] =
+    &["config", "files-from", "help", "hex", "null", "output", "signature", "text", "to"];
 
 /// A setting that cannot be used.
 #[derive(Debug, thiserror::Error)]

@@ -1,8 +1,12 @@
 //! Groups of flags that several commands share.
 
 mod engine;
+mod quarantine;
 mod selection;
+mod signatures;
 pub(crate) mod values;
 
 pub(crate) use engine::EngineOptions;
+pub(crate) use quarantine::QuarantineOptions;
 pub(crate) use selection::SelectionOptions;
+pub(crate) use signatures::{CompilerOptions, Loaded, Reloading, SignatureOptions};

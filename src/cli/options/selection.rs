@@ -2,7 +2,7 @@
 
 use globset::Glob;
 
-use crate::scan::walk::{Globs, WalkOptions};
+use crate::scan::walk::{Globs, OwnFiles, WalkOptions};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Choosing files")]
@@ -25,13 +25,14 @@ pub(crate) struct SelectionOptions {
 }
 
 impl SelectionOptions {
-    pub(crate) fn walk_options(&self) -> Result<WalkOptions, globset::Error> {
+    pub(crate) fn walk_options(&self, own: OwnFiles) -> Result<WalkOptions, globset::Error> {
         Ok(WalkOptions {
             include: Globs::new(&self.include)?,
             exclude: Globs::new(&self.exclude)?,
             one_file_system: self.one_file_system,
             max_depth: self.max_depth,
-            ..WalkOptions::default()
+            follow_symlinks: false,
+            own,
         })
     }
 }

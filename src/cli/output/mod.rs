@@ -5,13 +5,13 @@ mod text;
 
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::path::Path;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::SystemTime;
 
-pub(crate) use crate::printable::Printable;
 pub(crate) use json::json_line;
 
 use super::terminal::{self, Palette};
+use crate::sync::lock;
 use crate::{Report, ScanOptions, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -106,7 +106,7 @@ impl Printer {
     }
 
     fn out(&self) -> MutexGuard<'_, BufWriter<Stdout>> {
-        self.out.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.out)
     }
 }
 
@@ -114,4 +114,9 @@ impl Printer {
 pub(crate) fn timestamp(time: SystemTime) -> String {
     // The formatter panics before 1970, and a clock can be set to anything.
     humantime::format_rfc3339_millis(time.max(SystemTime::UNIX_EPOCH)).to_string()
+}
+
+/// "1 file", or "1,024 files".
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
 }

@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 
-use super::{Line, Printable};
+use super::Line;
 use crate::cli::terminal::Palette;
+use crate::printable::Printable;
 use crate::{Detection, Status};
 
 pub(super) fn write(out: &mut Vec<u8>, line: &Line, palette: Palette) -> io::Result<()> {
@@ -23,8 +24,12 @@ pub(super) fn write(out: &mut Vec<u8>, line: &Line, palette: Palette) -> io::Res
         write_occurrences(out, detection)?;
     }
     let word = if status == Status::Error { "ERROR" } else { "INCOMPLETE" };
-    for reason in line.report.reasons().iter().map(ToString::to_string) {
-        writeln!(out, "{path}: {} {doubtful}{word}{doubtful:#}", Printable(reason.as_bytes()))?;
+    for reason in line.report.reasons() {
+        writeln!(
+            out,
+            "{path}: {} {doubtful}{word}{doubtful:#}",
+            Printable(reason.as_str().as_bytes())
+        )?;
     }
     match line.quarantined {
         Some(id) => writeln!(out, "{path}: quarantined as {id}"),

@@ -38,6 +38,20 @@ impl Entry {
         Entry { path, folder, follow, named: false }
     }
 
+    /// The file at `path`, which is `root` with any names added. Whoever can write there can
+    /// plant links at any moment, so none is followed below the root.
+    pub(crate) fn below(root: &Path, path: PathBuf) -> io::Result<Entry> {
+        let Some(way) = path.strip_prefix(root).ok().and_then(Path::parent) else {
+            return Ok(Entry::found(path, None, true));
+        };
+        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let mut folder = rustix::fs::open(root, flags, Mode::empty())?;
+        for name in way {
+            folder = rustix::fs::openat(&folder, name, flags | OFlags::NOFOLLOW, Mode::empty())?;
+        }
+        Ok(Entry::found(path, Some(Arc::new(folder)), false))
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
@@ -72,7 +86,7 @@ impl Entry {
             return Err(Errno::ISDIR.into());
         } else if !metadata.is_file() {
             Opened::Skipped(Skip::Special)
-        } else if options.own.contains(&FileId::of(&metadata)) {
+        } else if options.own.has_file(&self.path, FileId::of(&metadata)) {
             Opened::Skipped(Skip::Own)
         } else {
             Opened::File(file, metadata)

@@ -5,10 +5,10 @@
 
 mod entry;
 mod globs;
+mod own;
 mod parallel;
 mod tree;
 
-use std::collections::{HashMap, HashSet};
 use std::fs::{self, Metadata};
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -16,8 +16,9 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use entry::{Entry, Opened};
 pub(crate) use globs::Globs;
+pub(crate) use own::OwnFiles;
 pub(crate) use parallel::in_parallel;
-use tree::Tree;
+pub(crate) use tree::{Step, Tree, leads_nowhere};
 
 /// What tells one file from another, whatever its names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,8 +49,7 @@ pub(crate) struct WalkOptions {
     pub(crate) one_file_system: bool,
     /// 1 is a folder's own files.
     pub(crate) max_depth: Option<usize>,
-    /// The program's own files and folders, such as its signatures, which would match themselves.
-    pub(crate) own: HashSet<FileId>,
+    pub(crate) own: OwnFiles,
 }
 
 impl WalkOptions {
@@ -76,8 +76,18 @@ pub(crate) enum Skip {
     Link,
     /// A FIFO, a socket or a device.
     Special,
-    /// See [`WalkOptions::own`].
+    /// See [`OwnFiles`].
     Own,
+}
+
+impl Skip {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Skip::Link => "symbolic link",
+            Skip::Special => "special file",
+            Skip::Own => "weir file",
+        }
+    }
 }
 
 /// One thing that a walk came upon.
@@ -93,14 +103,12 @@ pub(crate) enum Found {
 pub(crate) struct Walk<'a, R> {
     roots: R,
     options: &'a WalkOptions,
-    tree: Option<Tree>,
-    /// When links are followed, the folders entered so far and their least depth.
-    entered: HashMap<FileId, usize>,
+    tree: Option<Tree<'a>>,
 }
 
 impl<'a, R: Iterator<Item = Root>> Walk<'a, R> {
     pub(crate) fn new(roots: impl IntoIterator<IntoIter = R>, options: &'a WalkOptions) -> Self {
-        Walk { roots: roots.into_iter(), options, tree: None, entered: HashMap::new() }
+        Walk { roots: roots.into_iter(), options, tree: None }
     }
 
     fn begin(&mut self, root: Root) -> Option<Found> {
@@ -112,7 +120,7 @@ impl<'a, R: Iterator<Item = Root>> Walk<'a, R> {
         };
         if metadata.is_dir() {
             if named || !self.options.exclude.matches(&path, &path) {
-                self.tree = Some(Tree::new(path, self.options));
+                self.tree = Some(Tree::new(&path, &path, self.options));
             }
             None
         } else if named {
@@ -132,11 +140,10 @@ impl<R: Iterator<Item = Root>> Iterator for Walk<'_, R> {
 
     fn next(&mut self) -> Option<Found> {
         loop {
-            if let Some(tree) = &mut self.tree {
-                match tree.next(self.options, &mut self.entered) {
-                    Some(found) => return Some(found),
-                    None => self.tree = None,
-                }
+            match self.tree.as_mut().and_then(Tree::next) {
+                Some(Step::Found(found)) => return Some(found),
+                Some(Step::Entering(..)) => continue,
+                None => self.tree = None,
             }
             let root = self.roots.next()?;
             if let Some(found) = self.begin(root) {

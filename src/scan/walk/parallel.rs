@@ -1,10 +1,12 @@
 //! Several threads working through one iterator.
 
 use std::ops::ControlFlow;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
 
 use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
+
+use crate::sync::lock;
 
 /// Gives each item to one of `threads` workers, until the items run out or a worker breaks off.
 /// Each thread makes its own worker. The calling thread is one of them, so one thread costs nothing.
@@ -15,7 +17,7 @@ pub(crate) fn in_parallel<T, W: FnMut(T) -> ControlFlow<()>>(
 ) -> Result<(), ThreadPoolBuildError> {
     let items = Mutex::new(items.fuse());
     let stopped = AtomicBool::new(false);
-    let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let next = || lock(&items).next();
     let work = || {
         let mut worker = None;
         while !stopped.load(Ordering::Relaxed)

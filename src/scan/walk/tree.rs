@@ -1,9 +1,11 @@
 //! The walk below one folder.
 
 use std::collections::HashMap;
+use std::ffi::OsStr;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::io::Errno;
@@ -12,90 +14,143 @@ use walkdir::os::unix::MetadataExt;
 
 use super::{Entry, FileId, Found, Skip, WalkOptions};
 
-pub(super) struct Tree {
+/// What comes next in a [`Tree`].
+pub(crate) enum Step {
+    /// A folder that is about to be read.
+    Entering(PathBuf, FileId),
+    Found(Found),
+}
+
+pub(crate) struct Tree<'a> {
     cursor: Cursor,
+    rules: Rules<'a>,
     /// The depth of the last file and its folder, shared by the files that follow it there. It is
     /// a copy of the cursor's handle, since a file is opened after the cursor has moved on.
     folder: Option<(usize, Arc<OwnedFd>)>,
 }
 
-impl Tree {
-    pub(super) fn new(root: PathBuf, options: &WalkOptions) -> Tree {
+/// Decides which folders are entered.
+struct Rules<'a> {
+    options: &'a WalkOptions,
+    /// The length of the root's path, and how far below it the cursor starts.
+    root_length: usize,
+    start_depth: usize,
+    /// The only device to enter, if there is one.
+    device: Option<u64>,
+    /// When links are followed, the folders entered so far and their least depth.
+    entered: HashMap<FileId, usize>,
+}
+
+impl<'a> Tree<'a> {
+    /// The part at `start` of the walk from `root`. `start` is `root` with any names added.
+    pub(crate) fn new(root: &Path, start: &Path, options: &'a WalkOptions) -> Tree<'a> {
+        let start_depth = start.strip_prefix(root).map_or(0, |below| below.iter().count());
         let cursor = Cursor::builder()
             .follow_links(options.follow_symlinks)
-            .same_file_system(options.one_file_system)
-            .max_depth(options.max_depth.unwrap_or(usize::MAX))
-            .build(root);
-        Tree { cursor, folder: None }
+            .follow_root_links(start_depth == 0)
+            .build(start);
+        let rules = Rules {
+            options,
+            root_length: root.as_os_str().len(),
+            start_depth,
+            device: options.one_file_system.then(|| Some(FileId::at(root)?.device)).flatten(),
+            entered: HashMap::new(),
+        };
+        Tree { cursor, rules, folder: None }
     }
+}
 
-    pub(super) fn next(
-        &mut self,
-        options: &WalkOptions,
-        entered: &mut HashMap<FileId, usize>,
-    ) -> Option<Found> {
+impl Iterator for Tree<'_> {
+    type Item = Step;
+
+    fn next(&mut self) -> Option<Step> {
+        let options = self.rules.options;
         loop {
             let step = match self.cursor.next()? {
                 Ok(step) => step,
-                Err(error) => return Some(failure(error)),
+                Err(error) => return Some(Step::Found(failure(error))),
             };
             let entry = step.dir_entry();
-            let (path, relative, kind) = (entry.path(), entry.relative_path(), entry.file_type());
-            if kind.is_dir() || entry.depth() == 0 {
+            let (path, kind, depth) = (entry.path(), entry.file_type(), entry.depth());
+            let is_root = self.rules.start_depth + depth == 0;
+            if kind.is_dir() || (is_root && path.is_dir()) {
                 self.folder = None;
-                if entry.depth() > 0 && options.exclude.matches(path, relative) {
+                let verdict = self.rules.judge_folder(&step);
+                if !matches!(verdict, Some(Step::Entering(..))) {
                     self.cursor.skip_current_dir();
-                } else if let Some(why) = reason_to_stay_out(&step, options, entered) {
-                    let skipped = Found::Skipped(path.to_owned(), why);
-                    self.cursor.skip_current_dir();
-                    return Some(skipped);
                 }
-            } else if !options.admits_file(path, relative) {
+                match verdict {
+                    Some(verdict) => return Some(verdict),
+                    None => continue,
+                }
+            }
+            if !is_root && !options.admits_file(path, self.rules.below_root(path)) {
                 continue;
-            } else if kind.is_file() {
-                if self.folder.as_ref().is_none_or(|(depth, _)| *depth != entry.depth()) {
+            }
+            let found = if kind.is_file() || (is_root && path.is_file()) {
+                if self.folder.as_ref().is_none_or(|(known, _)| *known != depth) {
                     let copy = step.parent().and_then(|dir| dir.as_fd().try_clone_to_owned().ok());
-                    self.folder = copy.map(|folder| (entry.depth(), Arc::new(folder)));
+                    self.folder = copy.map(|folder| (depth, Arc::new(folder)));
                 }
                 let folder = self.folder.as_ref().map(|(_, folder)| Arc::clone(folder));
-                let follow = options.follow_symlinks;
-                return Some(Found::File(Entry::found(path.to_owned(), folder, follow)));
+                let follow = options.follow_symlinks || is_root;
+                Found::File(Entry::found(path.to_owned(), folder, follow))
+            } else if kind.is_symlink() {
+                Found::Skipped(path.to_owned(), Skip::Link)
             } else {
-                let why = if kind.is_symlink() { Skip::Link } else { Skip::Special };
-                return Some(Found::Skipped(path.to_owned(), why));
-            }
+                Found::Skipped(path.to_owned(), Skip::Special)
+            };
+            return Some(Step::Found(found));
         }
     }
 }
 
-/// Refusing only loops would not do: links that share folders can multiply a tree without one.
-fn reason_to_stay_out(
-    step: &CursorEntry,
-    options: &WalkOptions,
-    entered: &mut HashMap<FileId, usize>,
-) -> Option<Skip> {
-    if !options.follow_symlinks && options.own.is_empty() {
-        return None;
-    }
-    let entry = step.dir_entry();
-    let metadata = match step.parent() {
-        Some(parent) => parent.metadata(entry.file_name()),
-        None => walkdir::metadata(entry.path()),
-    };
-    // The cursor reports a folder that cannot be examined when it fails to enter it.
-    let id = metadata.ok().map(|found| FileId { device: found.dev(), inode: found.ino() })?;
-    if entry.depth() > 0 && options.own.contains(&id) {
-        return Some(Skip::Own);
-    }
-    if options.follow_symlinks {
-        // Under a depth limit, a shorter way to a folder reaches further into it.
-        let depth = options.max_depth.map_or(0, |_| entry.depth());
-        if entered.get(&id).is_some_and(|&before| before <= depth) {
-            return Some(Skip::Link);
+impl Rules<'_> {
+    /// `None` for a folder that the user asked to leave out.
+    fn judge_folder(&mut self, step: &CursorEntry) -> Option<Step> {
+        let (options, entry) = (self.options, step.dir_entry());
+        let (path, depth) = (entry.path(), self.start_depth + entry.depth());
+        if options.max_depth.is_some_and(|most| depth >= most)
+            || (depth > 0 && options.exclude.matches(path, self.below_root(path)))
+        {
+            return None;
         }
-        entered.insert(id, depth);
+        let metadata = match step.parent() {
+            Some(parent) => parent.metadata(entry.file_name()),
+            None => walkdir::metadata(path),
+        };
+        let id = match metadata {
+            Ok(metadata) => FileId { device: metadata.dev(), inode: metadata.ino() },
+            Err(error) => return Some(Step::Found(Found::Failed(path.to_owned(), error))),
+        };
+        if self.device.is_some_and(|device| device != id.device) {
+            return None;
+        }
+        Some(if depth > 0 && options.own.has_folder(id) {
+            Step::Found(Found::Skipped(path.to_owned(), Skip::Own))
+        } else if options.follow_symlinks && !self.is_new(id, depth) {
+            Step::Found(Found::Skipped(path.to_owned(), Skip::Link))
+        } else {
+            Step::Entering(path.to_owned(), id)
+        })
     }
-    None
+
+    /// Refusing only loops would not do: links that share folders multiply a tree without one.
+    fn is_new(&mut self, id: FileId, depth: usize) -> bool {
+        // Under a depth limit, a shorter way to a folder reaches further into it.
+        let depth = self.options.max_depth.map_or(0, |_| depth);
+        let is_new = self.entered.get(&id).is_none_or(|&before| depth < before);
+        if is_new {
+            self.entered.insert(id, depth);
+        }
+        is_new
+    }
+
+    /// `strip_prefix` without its cost.
+    fn below_root<'p>(&self, path: &'p Path) -> &'p Path {
+        let rest = path.as_os_str().as_bytes().get(self.root_length..).unwrap_or_default();
+        Path::new(OsStr::from_bytes(rest.strip_prefix(b"/").unwrap_or(rest)))
+    }
 }
 
 fn failure(error: walkdir::Error) -> Found {
@@ -108,6 +163,7 @@ fn failure(error: walkdir::Error) -> Found {
     Found::Failed(path, error)
 }
 
-fn leads_nowhere(error: &io::Error) -> bool {
+/// Whether the error says that there is nothing at a path, or on the way to it.
+pub(crate) fn leads_nowhere(error: &io::Error) -> bool {
     matches!(Errno::from_io_error(error), Some(Errno::NOENT | Errno::LOOP | Errno::NOTDIR))
 }

@@ -1,0 +1,210 @@
+//! `weir scan`
+
+mod inputs;
+mod monitor;
+mod tally;
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use crate::cli::Global;
+use crate::cli::exit::{Exit, Outcome, OutputError};
+use crate::cli::options::{EngineOptions, QuarantineOptions, SelectionOptions, SignatureOptions};
+use crate::cli::output::{Line, OutputOptions, Printer};
+use crate::quarantine::Store;
+use crate::scan::Progress;
+use crate::scan::walk::{Entry, FileId, Found, Opened, Skip, WalkOptions, in_parallel};
+use crate::{Report, Scanner, Status};
+use inputs::{Input, Inputs};
+use monitor::Monitor;
+use tally::Tally;
+
+const EXAMPLES: &str = "\
+Examples:
+  weir scan ~/Downloads
+  weir scan -d /var/lib/clamav /srv
+  weir scan -d rules.wdb --format json .
+  weir scan -x '4d 5a ?? 00' --matches a.bin
+  tar c /srv | weir scan -";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Arguments {
+    /// Files and folders, or - for standard input [default: the current folder]
+    #[arg(value_name = "PATH")]
+    targets: Vec<PathBuf>,
+
+    #[command(flatten)]
+    signatures: SignatureOptions,
+
+    #[command(flatten)]
+    selection: SelectionOptions,
+
+    /// In folders, follow symbolic links; each folder is still entered only once
+    #[arg(long)]
+    follow_symlinks: bool,
+
+    /// Scan the paths listed in this file, or - for standard input; one to a line, or NUL-separated
+    #[arg(long, value_name = "FILE")]
+    files_from: Option<PathBuf>,
+
+    /// The list of paths is NUL-separated, even if a name in it has a line break
+    #[arg(short = '0', long, requires = "files_from")]
+    null: bool,
+
+    #[command(flatten)]
+    engine: EngineOptions,
+
+    #[command(flatten)]
+    output: OutputOptions,
+
+    #[command(flatten)]
+    quarantine: QuarantineOptions,
+
+    /// Files that were not scanned in full leave the exit status alone
+    #[arg(long)]
+    allow_incomplete: bool,
+
+    /// Print no summary
+    #[arg(long)]
+    no_summary: bool,
+}
+
+/// What the scanning threads and the monitor share.
+struct Run<'a> {
+    arguments: &'a Arguments,
+    walk: WalkOptions,
+    store: Option<Store>,
+    printer: Printer,
+    tally: Tally,
+    progress: Arc<Progress>,
+    /// Why results can no longer be written.
+    output_error: OnceLock<OutputError>,
+}
+
+pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
+    let inputs = Inputs::new(&arguments.targets, arguments.files_from.as_deref(), arguments.null)?;
+    let loaded = arguments.signatures.load()?;
+    let mut own = arguments.signatures.own_files(global, &loaded.manifest);
+    let store = arguments.quarantine.open(&mut own)?;
+    let mut walk = arguments.selection.walk_options(own)?;
+    walk.follow_symlinks = arguments.follow_symlinks;
+    let run = Run {
+        arguments,
+        walk,
+        store,
+        printer: Printer::new(&arguments.output),
+        tally: Tally::new(&loaded, global.log.log_format),
+        progress: Arc::default(),
+        output_error: OnceLock::new(),
+    };
+    let options = arguments.output.detailed(arguments.engine.scan_options());
+    let monitor = Monitor::new(&run, inputs.total_bytes())?;
+    let threads = arguments.engine.threads().min(inputs.most_files());
+    monitor.during(|monitor| {
+        in_parallel(threads, inputs.walk(&run.walk), || {
+            let mut scanner = Scanner::new(&loaded.database, options.clone());
+            scanner.observe(Arc::clone(&run.progress));
+            let run = &run;
+            move |input| {
+                run.take(input, &mut scanner, monitor);
+                run.output_error.get().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+            }
+        })
+    })??;
+    Ok(run.finish(false))
+}
+
+impl Run<'_> {
+    fn take(&self, input: Input, scanner: &mut Scanner, monitor: &Monitor) {
+        match input {
+            Input::Stdin => {
+                let name = Path::new("stdin");
+                monitor.now_scanning(name);
+                self.report(name, &scanner.scan_reader(io::stdin().lock()));
+            }
+            Input::Found(Found::File(entry)) => {
+                monitor.now_scanning(entry.path());
+                self.scan(&entry, scanner);
+            }
+            Input::Found(Found::Skipped(path, why)) => self.skip(&path, why),
+            Input::Found(Found::Failed(path, error)) => self.report(&path, &Report::failure(error)),
+        }
+    }
+
+    fn scan(&self, entry: &Entry, scanner: &mut Scanner) {
+        let path = entry.path();
+        match entry.open(&self.walk) {
+            Ok(Opened::File(file, metadata)) => {
+                let report = scanner.scan_open(&file, &metadata, Some(path));
+                let quarantined = self.quarantine(&file, &metadata, path, &report);
+                self.report_with(path, &report, quarantined.as_deref());
+            }
+            Ok(Opened::Skipped(why)) => self.skip(path, why),
+            Err(error) => self.report(path, &Report::failure(error)),
+        }
+    }
+
+    /// Moves the file away if it is infected and that was asked for, and gives its ID there.
+    fn quarantine(
+        &self,
+        file: &File,
+        metadata: &Metadata,
+        path: &Path,
+        report: &Report,
+    ) -> Option<String> {
+        let store = self.store.as_ref().filter(|_| report.status() == Status::Infected)?;
+        // A walk leaves these out, but the user can name them.
+        if self.walk.own.has_file(path, FileId::of(metadata)) {
+            tracing::warn!("{} is one of weir's own files, so it stays", path.display());
+            return None;
+        }
+        let taken = store.take(file, metadata, path, report);
+        taken.inspect_err(|error| tracing::error!("{error}")).ok()?.map(|id| id.to_string())
+    }
+
+    fn skip(&self, path: &Path, why: Skip) {
+        tracing::debug!("skipped {}: {}", path.display(), why.as_str());
+        self.tally.skip(why);
+    }
+
+    fn report(&self, path: &Path, report: &Report) {
+        self.report_with(path, report, None);
+    }
+
+    fn report_with(&self, path: &Path, report: &Report, quarantined: Option<&str>) {
+        if self.output_error.get().is_some() {
+            return;
+        }
+        self.tally.count(report.status());
+        let skipped_signatures = self.tally.skipped_signatures();
+        let line = Line { path, report, time: None, skipped_signatures, quarantined };
+        self.check_output(self.printer.print(&line));
+    }
+
+    /// With nobody to tell, scanning on is pointless.
+    fn check_output(&self, result: io::Result<()>) {
+        if let Err(error) = result {
+            self.output_error.get_or_init(|| error.into());
+            self.progress.cancel();
+        }
+    }
+
+    /// Prints what is left to print, and gives the exit status.
+    fn finish(&self, interrupted: bool) -> Exit {
+        self.check_output(self.printer.flush());
+        match self.output_error.get() {
+            Some(error) if error.is_closed_pipe() => {}
+            Some(error) => tracing::error!("{error}"),
+            None if self.arguments.no_summary => {}
+            None => self.tally.summarise(self.progress.bytes(), interrupted),
+        }
+        match self.tally.exit(self.arguments.allow_incomplete) {
+            Exit::Success if interrupted || self.output_error.get().is_some() => Exit::Trouble,
+            exit => exit,
+        }
+    }
+}

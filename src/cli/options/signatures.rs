@@ -1,0 +1,206 @@
+//! The flags that say which signatures to use, and loading them.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use crate::cli::Global;
+use crate::cli::output::counted;
+use crate::cli::terminal::ProgressLine;
+use crate::reload::Reloader;
+use crate::scan::walk::OwnFiles;
+use crate::sync::lock;
+use crate::{Compiler, Database, Error, Manifest, Stage};
+
+/// How many malformed signatures are named at each load. `weir inspect` lists the rest.
+const MOST_NAMED: usize = 10;
+/// A load that is quicker than this shows no progress.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+/// For the commands that scan.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Signatures")]
+pub(crate) struct SignatureOptions {
+    /// A .wdb, a signature file or a folder of them; repeatable [default: the built-in set]
+    #[arg(short, long, value_name = "PATH")]
+    database: Vec<PathBuf>,
+
+    /// Compile large sources afresh, and keep no copy in the cache folder
+    #[arg(long)]
+    no_cache: bool,
+
+    #[command(flatten)]
+    compiling: CompilerOptions,
+}
+
+/// For every command that reads signatures.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Signatures")]
+pub(crate) struct CompilerOptions {
+    /// A one-off pattern of exactly this text; repeatable
+    #[arg(short = 'e', long, value_name = "TEXT", allow_hyphen_values = true)]
+    text: Vec<OsString>,
+
+    /// A one-off pattern in hex, such as '4d 5a ?? {2-8} (01|02)'; repeatable
+    #[arg(short = 'x', long, value_name = "HEX")]
+    hex: Vec<String>,
+
+    /// Use the built-in set as well as the other signatures
+    #[arg(long)]
+    built_in: bool,
+
+    /// Also load ClamAV's signatures for potentially unwanted applications
+    #[arg(long)]
+    pua: bool,
+
+    /// A signature that has to be skipped is an error
+    #[arg(long)]
+    strict: bool,
+}
+
+/// A database, and what went into it.
+pub(crate) struct Loaded {
+    pub(crate) database: Database,
+    pub(crate) manifest: Manifest,
+}
+
+/// Signatures that follow their files, for the commands that keep running.
+#[derive(Clone)]
+pub(crate) struct Reloading {
+    pub(crate) reloader: Reloader,
+    /// The signature files, the log and redirected output.
+    pub(crate) own: OwnFiles,
+    latest: Arc<Mutex<Manifest>>,
+}
+
+impl Reloading {
+    /// How many signatures were skipped at the last successful load.
+    pub(crate) fn skipped_signatures(&self) -> u64 {
+        lock(&self.latest).skipped_count()
+    }
+}
+
+impl SignatureOptions {
+    pub(crate) fn keep_loaded(&self, global: &Global) -> Result<Reloading, String> {
+        let latest = Arc::new(Mutex::default());
+        let (options, manifest) = (self.clone(), Arc::clone(&latest));
+        let reloader = Reloader::start(self.database.clone(), move || {
+            let loaded = Loaded::build(options.compiler().detached(true));
+            let loaded = loaded.map_err(|error| error.to_string())?.with_warnings();
+            *lock(&manifest) = loaded.manifest;
+            Ok(loaded.database)
+        })?;
+        if lock(&latest).built_in_only {
+            tracing::warn!("only the built-in set is in use; load other signatures with -d");
+        }
+        let own = self.own_files(global, &lock(&latest));
+        Ok(Reloading { reloader, own, latest })
+    }
+
+    pub(crate) fn load(&self) -> Result<Loaded, Error> {
+        Ok(Loaded::build(&mut self.compiler())?.with_warnings())
+    }
+
+    fn compiler(&self) -> Compiler {
+        let mut compiler = self.compiling.compiler(&self.database);
+        if let Some(folder) = self.cache_folder() {
+            compiler.cache(folder);
+        }
+        compiler
+    }
+
+    fn cache_folder(&self) -> Option<PathBuf> {
+        let variable = |name| std::env::var_os(name).map(PathBuf::from).filter(|p| p.is_absolute());
+        let all = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")))?;
+        (!self.no_cache).then(|| all.join("weir"))
+    }
+
+    /// The files that the signatures come from, and those that the program writes to.
+    pub(crate) fn own_files(&self, global: &Global, manifest: &Manifest) -> OwnFiles {
+        let mut own = global.own_files();
+        self.database.iter().for_each(|path| own.add_signatures(path));
+        // A compiled database names files too, but they were elsewhere and long ago.
+        let is_given = |name: &str| self.database.iter().any(|d| Path::new(name).starts_with(d));
+        if manifest.sources.iter().any(|source| is_given(&source.name)) {
+            let included = manifest.sources.iter().filter(|source| source.format.is_empty());
+            included.for_each(|source| own.add_place(source.name.as_ref()));
+        }
+        own
+    }
+}
+
+impl CompilerOptions {
+    /// With no signatures named at all, the built-in set is used.
+    pub(crate) fn compiler(&self, sources: &[PathBuf]) -> Compiler {
+        let mut compiler = Compiler::new();
+        compiler.strict(self.strict).pua(self.pua);
+        for path in sources {
+            compiler.add_path(path);
+        }
+        for text in &self.text {
+            compiler.add_text_pattern(text.as_bytes());
+        }
+        for hex in &self.hex {
+            compiler.add_hex_pattern(hex);
+        }
+        if self.built_in || (sources.is_empty() && self.text.is_empty() && self.hex.is_empty()) {
+            compiler.add_built_in();
+        }
+        compiler
+    }
+}
+
+impl Loaded {
+    /// Builds, showing progress if it takes a while.
+    pub(crate) fn build(compiler: &mut Compiler) -> Result<Loaded, Error> {
+        let line = Arc::new(OnceLock::new());
+        if io::stderr().is_terminal() {
+            let (line, started) = (Arc::downgrade(&line), Instant::now());
+            compiler.on_progress(move |stage, done, total| {
+                if let Some(line) = line.upgrade().filter(|_| started.elapsed() > PATIENCE) {
+                    show_progress(&line, stage, done, total);
+                }
+            });
+        }
+        let database = compiler.build()?;
+        Ok(Loaded { manifest: database.manifest()?, database })
+    }
+
+    /// Logs whatever will not run.
+    pub(crate) fn with_warnings(self) -> Loaded {
+        let manifest = &self.manifest;
+        let malformed = manifest.skipped.iter().filter(|skipped| !skipped.unsupported);
+        malformed.take(MOST_NAMED).for_each(|skipped| tracing::warn!("skipped {skipped}"));
+        if manifest.malformed > MOST_NAMED as u64 {
+            let rest = counted(manifest.malformed - MOST_NAMED as u64, "more signature");
+            tracing::warn!("skipped {rest}; `weir inspect` lists them");
+        }
+        for note in manifest.unsupported_summary().iter().chain(&manifest.notes) {
+            tracing::warn!("{note}");
+        }
+        tracing::debug!("loaded {}", counted(self.database.signature_count(), "signature"));
+        self
+    }
+}
+
+fn show_progress(line: &OnceLock<Option<ProgressLine>>, stage: Stage, done: u64, total: u64) {
+    let show = || {
+        let line =
+            ProgressLine::show("{prefix:8} [{wide_bar}] {percent:>3}% {elapsed:>3}", Some(1));
+        line.inspect(|line| line.bar().enable_steady_tick(PATIENCE))
+    };
+    let Some(line) = line.get_or_init(show) else { return };
+    let name = match stage {
+        Stage::Reading => "Reading",
+        Stage::Parsing => "Parsing",
+        Stage::Indexing => "Indexing",
+    };
+    if line.bar().prefix() != name {
+        line.bar().set_prefix(name);
+        line.bar().set_length(total.max(1));
+    }
+    line.bar().set_position(done);
+}
