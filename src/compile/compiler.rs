@@ -82,6 +82,12 @@ impl Compiler {
         self
     }
 
+    /// Loads only the YARA rules that have this tag, or another one given so.
+    pub fn tag(&mut self, tag: impl Into<String>) -> &mut Compiler {
+        self.options.tags.push(tag.into());
+        self
+    }
+
     /// Opens a compiled database as [`Database::open_detached`] does.
     pub fn detached(&mut self, detached: bool) -> &mut Compiler {
         self.detached = detached;
@@ -130,7 +136,8 @@ impl Compiler {
     }
 
     fn open_only_database(&self, listing: &Listing) -> Result<Option<Database>, Error> {
-        let Some(path) = listing.only_database().filter(|_| self.options.defines.is_empty()) else {
+        let is_as_compiled = self.options.defines.is_empty() && self.options.tags.is_empty();
+        let Some(path) = listing.only_database().filter(|_| is_as_compiled) else {
             return Ok(None);
         };
         let opened = Envelope::open(path, self.access()).and_then(|envelope| {

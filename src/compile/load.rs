@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use super::Builder;
 use super::progress::{Listener, Meter, Stage};
-use super::sources::Bundle;
+use super::sources::{Bundle, Options};
 use crate::database::{Database, Manifest, Skipped, SourceFile};
 use crate::error::{Error, Reason};
 use crate::rule::{HashRule, Rule};
 use crate::syntax::text::{decode, printable, read_document};
-use crate::syntax::{Cause, FileId, Format, IgnoreList, Place, Reader, Sink};
+use crate::syntax::{Cause, FileId, Format, IgnoreList, Place, Reader, Sink, YaraSettings};
 
 /// How many malformed signatures the manifest lists, and how many unsupported ones.
 const MOST_LISTED: u64 = 5_000;
@@ -22,7 +22,8 @@ pub(super) fn load(
     listener: Option<&Listener>,
 ) -> Result<(Database, Vec<PathBuf>), Error> {
     let meter = Meter::start(listener, Stage::Parsing, bundle.size());
-    let mut reader = Reader::default();
+    let Options { defines, tags, .. } = bundle.options().clone();
+    let mut reader = Reader::new(YaraSettings { defines, tags });
     let mut files: Vec<(FileId, Format)> = bundle.formats().collect();
     files.sort_by_key(|(_, format)| format.turn());
     let manifest = Manifest { notes, ..bundle.manifest() };

@@ -46,6 +46,11 @@ impl Object {
         (self.is_typed, self.size, self.length) = (false, size, 0);
     }
 
+    /// Tells YARA rules the path of the objects from here on; empty for none.
+    pub(super) fn name(&mut self, path: &[u8]) {
+        self.matcher.name(path);
+    }
+
     pub(super) fn feed(&mut self, mut bytes: &[u8]) {
         self.length += bytes.len() as u64;
         if !self.is_typed {

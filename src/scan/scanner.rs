@@ -47,11 +47,13 @@ impl Scanner {
 
     /// Scans an object that is in memory.
     pub fn scan_bytes(&mut self, bytes: &[u8]) -> Report {
+        self.object.name(&[]);
         self.scan_source(&bytes)
     }
 
     /// Scans all that `reader` gives, in bounded memory.
     pub fn scan_reader(&mut self, mut reader: impl Read) -> Report {
+        self.object.name(&[]);
         self.scan_dyn_reader(&mut reader)
     }
 
@@ -72,8 +74,9 @@ impl Scanner {
         &mut self,
         mut file: &File,
         metadata: &Metadata,
-        _path: Option<&Path>,
+        path: Option<&Path>,
     ) -> Report {
+        self.object.name(path.map_or(&[], |path| path.as_os_str().as_encoded_bytes()));
         let size = metadata.len();
         // Files that the kernel makes up claim no size or a wrong one, and take no room.
         let is_made_up =

@@ -25,3 +25,4 @@ pub(crate) use format::Format;
 pub(crate) use ignore::IgnoreList;
 pub(crate) use reader::Reader;
 pub(crate) use sink::Sink;
+pub(crate) use yara::Settings as YaraSettings;

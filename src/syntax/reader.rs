@@ -6,13 +6,16 @@ use super::text::{MAX_LINE, read_document, unreadable};
 use super::{FileId, Format, Sink, checksums, clamav, list, native, yara};
 
 /// The front ends of one compilation, with what they keep from one file to the next.
-#[derive(Default)]
 pub(crate) struct Reader {
     clamav: clamav::Reader,
     yara: yara::Reader,
 }
 
 impl Reader {
+    pub(crate) fn new(settings: yara::Settings) -> Reader {
+        Reader { clamav: clamav::Reader::default(), yara: yara::Reader::new(settings) }
+    }
+
     /// Reads one decoded file. An ignore list holds no signatures: it goes to an `IgnoreList`.
     pub(crate) fn read(
         &mut self,

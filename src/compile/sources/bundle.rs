@@ -34,6 +34,7 @@ pub(crate) struct Options {
     pub(crate) pua: bool,
     /// Later ones win.
     pub(crate) defines: Vec<(String, String)>,
+    pub(crate) tags: Vec<String>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -230,6 +231,9 @@ impl Bundle {
         }
         self.index.containers.extend(index.containers);
         self.index.options.defines.splice(..0, index.options.defines);
+        if self.index.options.tags.is_empty() {
+            self.index.options.tags = index.options.tags;
+        }
         Ok(())
     }
 }

@@ -24,7 +24,6 @@ use lower::Lowering;
 use namespace::{Entry, Namespace};
 
 /// What the user says about YARA rules from outside them.
-#[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     /// External variables by name, with their values as they were typed.
     pub(crate) defines: Vec<(String, String)>,
@@ -58,14 +57,17 @@ impl Budget {
 }
 
 /// Reads the YARA files of one compilation, each as a namespace of its own.
-#[derive(Default)]
 pub(super) struct Reader {
-    pub(super) settings: Settings,
+    settings: Settings,
     /// A file that is both listed and included is read twice, but the same rule loads once.
     loaded: HashSet<(Place, u64)>,
 }
 
 impl Reader {
+    pub(super) fn new(settings: Settings) -> Reader {
+        Reader { settings, loaded: HashSet::default() }
+    }
+
     pub(super) fn read(&mut self, file: FileId, document: Vec<u8>, sink: &mut dyn Sink) {
         let namespace = Namespace::read(file, document, sink);
         let entries = &namespace.entries;

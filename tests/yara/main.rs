@@ -1,0 +1,44 @@
+//! YARA rules: tables of cases that both weir and YARA itself must agree with, and the program.
+
+#[path = "../support/mod.rs"]
+pub mod support;
+
+mod case;
+mod conditions;
+mod modules;
+mod reference;
+mod rules;
+mod strings;
+
+/// Makes two tests of each table: one of weir, and one that the table is what YARA does.
+macro_rules! tables {
+    ($($name:ident: $cases:path,)*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn in_weir() {
+                case::check_weir(&$cases());
+            }
+
+            #[test]
+            #[ignore = "needs Python 3 with yara-python 4.5"]
+            fn in_yara() {
+                reference::check_yara(&$cases());
+            }
+        }
+    )*};
+}
+
+tables! {
+    text_strings: strings::text,
+    hex_strings: strings::hex,
+    regular_expressions: strings::regex,
+    operators: conditions::operators,
+    occurrences: conditions::occurrences,
+    sets_and_loops: conditions::sets_and_loops,
+    headers: conditions::headers,
+    references: rules::references,
+    refusals: rules::refusals,
+    small_modules: modules::cases,
+}
