@@ -56,6 +56,14 @@ pub(crate) struct CompilerOptions {
     #[arg(long)]
     pua: bool,
 
+    /// Give a value to an external variable of YARA rules; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = definition)]
+    define: Vec<(String, String)>,
+
+    /// Load only the YARA rules with this tag; repeatable
+    #[arg(long, value_name = "TAG")]
+    tag: Vec<String>,
+
     /// A signature that has to be skipped is an error
     #[arg(long)]
     strict: bool,
@@ -137,6 +145,12 @@ impl CompilerOptions {
     pub(crate) fn compiler(&self, sources: &[PathBuf]) -> Compiler {
         let mut compiler = Compiler::new();
         compiler.strict(self.strict).pua(self.pua);
+        for (name, value) in &self.define {
+            compiler.define(name, value);
+        }
+        for tag in &self.tag {
+            compiler.tag(tag);
+        }
         for path in sources {
             compiler.add_path(path);
         }
@@ -184,6 +198,18 @@ impl Loaded {
         tracing::debug!("loaded {}", counted(self.database.signature_count(), "signature"));
         self
     }
+}
+
+fn definition(text: &str) -> Result<(String, String), &'static str> {
+    let is_name = |name: &str| {
+        name.starts_with(|first: char| !first.is_ascii_digit())
+            && name.chars().all(|character| character.is_ascii_alphanumeric() || character == '_')
+    };
+    let (name, value) = text
+        .split_once('=')
+        .filter(|(name, _)| is_name(name))
+        .ok_or("expected a name, `=` and a value, such as owner=root")?;
+    Ok((name.to_owned(), value.to_owned()))
 }
 
 fn show_progress(line: &OnceLock<Option<ProgressLine>>, stage: Stage, done: u64, total: u64) {
