@@ -233,7 +233,9 @@ impl Patterns {
         }
         let is_bare =
             segment.before.is_empty() && segment.after.is_empty() && segment.placement.is_none();
-        let segment = if is_bare && segment.gap_before.or(segment.gap_after).is_none() {
+        let is_link = segment.gap_before.or(segment.gap_after).is_some();
+        let flags = [(is_whole, Use::WHOLE), (is_masked, Use::MASKED), (is_link, Use::LINK)];
+        let segment = if is_bare && !is_link {
             Use::NO_SEGMENT
         } else {
             self.segments.push(segment);
@@ -245,13 +247,7 @@ impl Patterns {
             core_length: values.len() as u32,
             atom_end: (window.range.end - start) as u32,
             segment,
-            flags: if is_whole {
-                Use::WHOLE
-            } else if is_masked {
-                Use::MASKED
-            } else {
-                0
-            },
+            flags: flags.iter().map(|&(is_set, flag)| if is_set { flag } else { 0 }).sum(),
         })
     }
 }

@@ -31,6 +31,8 @@ impl Use {
     pub(crate) const MASKED: u32 = 2;
     /// The next use is of the same atom.
     pub(crate) const MORE: u32 = 4;
+    /// The segment is one of a chain. Such uses of an atom come after its others.
+    pub(crate) const LINK: u32 = 8;
 
     #[inline]
     pub(crate) fn is(&self, flag: u32) -> bool {
@@ -46,7 +48,7 @@ pub(crate) struct Arranged {
 
 impl Arranged {
     pub(crate) fn new(mut pairs: Vec<(Atom, Use)>) -> Arranged {
-        pairs.sort_by_key(|(atom, _)| *atom);
+        pairs.sort_by_key(|(atom, place)| (*atom, place.is(Use::LINK)));
         let (mut atoms, mut uses) = (Vec::new(), Vec::with_capacity(pairs.len()));
         for sharing in pairs.chunk_by(|a, b| a.0 == b.0) {
             let mut atom = sharing[0].0;

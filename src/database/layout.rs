@@ -100,6 +100,13 @@ pub(crate) struct Gap {
     pub(crate) max: u64,
 }
 
+impl Gap {
+    /// How many lengths it can have.
+    pub(crate) fn width(self) -> u64 {
+        self.max.saturating_sub(self.min).saturating_add(1)
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct PatternRecord {
     pub(crate) lookup: Lookup,

@@ -28,6 +28,13 @@ impl Backlog {
         *self = Backlog::default();
     }
 
+    /// Whether more matches can be kept. If not, the link is marked as having lost some.
+    pub(super) fn has_room(&mut self, pattern: PatternId, segment: &Segment) -> bool {
+        let is_full = self.count >= 2 * MOST_POSITIONS;
+        self.link(pattern, segment).has_overflowed |= is_full;
+        !is_full
+    }
+
     pub(super) fn push(
         &mut self,
         pattern: PatternId,
@@ -35,20 +42,22 @@ impl Backlog {
         starts: &[u64],
         ends: &[u64],
     ) {
-        let link = self.links.entry(segment.link).or_insert_with(|| Link {
+        for &start in starts {
+            if self.has_room(pattern, segment) {
+                self.count += ends.len();
+                self.link(pattern, segment).matches.extend(ends.iter().map(|&end| [start, end]));
+            }
+        }
+    }
+
+    fn link(&mut self, pattern: PatternId, segment: &Segment) -> &mut Link {
+        self.links.entry(segment.link).or_insert_with(|| Link {
             pattern,
             is_first: segment.gap_before.is_none(),
             gap_after: segment.gap_after,
             matches: Vec::new(),
             has_overflowed: false,
-        });
-        if self.count + starts.len() * ends.len() > 2 * MOST_POSITIONS {
-            link.has_overflowed = true;
-            return;
-        }
-        self.count += starts.len() * ends.len();
-        link.matches
-            .extend(starts.iter().flat_map(|&start| ends.iter().map(move |&end| [start, end])));
+        })
     }
 
     /// Records each start from which the chain can be completed, with the nearest completion.

@@ -41,10 +41,10 @@ impl Chains {
         self.count == 0
     }
 
-    /// Whether the link before this one has ever matched.
-    #[inline]
-    pub(super) fn awaits(&self, link: u32) -> bool {
-        self.openings.contains_key(&link.wrapping_sub(1))
+    /// Whether this link may start anywhere from `horizon` on.
+    pub(super) fn awaits(&self, link: u32, gap: Gap, horizon: u64) -> bool {
+        let last = self.openings.get(&link.wrapping_sub(1)).and_then(VecDeque::back);
+        last.is_some_and(|last| last.end.saturating_add(gap.max) >= horizon)
     }
 
     /// Whether a link before an endless gap has matched so early that later matches add nothing.
@@ -66,27 +66,37 @@ impl Chains {
         (first.end.saturating_add(gap.min) <= start).then_some(first.origin)
     }
 
-    /// Notes a match of a link. No link that is still to come starts before `horizon`.
-    pub(super) fn open(&mut self, link: u32, gap: Gap, end: u64, origin: u64, horizon: u64) {
+    /// Notes the ends of a match of a link. No link that is still to come starts before `horizon`.
+    #[inline]
+    pub(super) fn open(&mut self, link: u32, gap: Gap, ends: &[u64], origin: u64, horizon: u64) {
         let openings = self.openings.entry(link).or_default();
         self.count -= openings.len();
         while openings.pop_front_if(|first| first.end.saturating_add(gap.max) < horizon).is_some() {
         }
-        let index = match openings.back() {
-            Some(last) if last.end >= end => openings.partition_point(|opening| opening.end < end),
-            _ => openings.len(),
-        };
-        let width = gap.max.saturating_sub(gap.min).saturating_add(1);
-        let replaces_last = index == openings.len()
-            && index >= FEW_OPENINGS
-            && end - openings[index - 2].end <= width;
-        let is_full = self.count + openings.len() >= MOST_OPENINGS;
-        match openings.get_mut(index) {
-            Some(same) if same.end == end => same.origin = same.origin.min(origin),
-            _ if gap.max == u64::MAX && index > 0 => {}
-            _ if replaces_last => openings[index - 1] = Opening { end, origin },
-            _ if is_full => self.has_overflowed = true,
-            _ => openings.insert(index, Opening { end, origin }),
+        for &end in ends {
+            let (length, new) = (openings.len(), Opening { end, origin });
+            let index = match openings.back() {
+                Some(last) if last.end >= end => {
+                    openings.partition_point(|opening| opening.end < end)
+                }
+                _ => length,
+            };
+            // The opening between two that are this close adds nothing to them.
+            let are_close = |from: u64, to: u64| length >= FEW_OPENINGS && to - from <= gap.width();
+            if let Some(same) = openings.get_mut(index).filter(|same| same.end == end) {
+                same.origin = same.origin.min(origin);
+            } else if index > 0
+                && (gap.max == u64::MAX
+                    || index < length && are_close(openings[index - 1].end, openings[index].end))
+            {
+                continue;
+            } else if index > 1 && index == length && are_close(openings[index - 2].end, end) {
+                openings[index - 1] = new;
+            } else if self.count + length >= MOST_OPENINGS {
+                self.has_overflowed = true;
+            } else {
+                openings.insert(index, new);
+            }
         }
         self.count += openings.len();
     }

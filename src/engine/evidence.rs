@@ -6,8 +6,9 @@ use foldhash::HashSet;
 
 use super::finder::{Finder, Improvised};
 use super::script::Object;
-use super::search::{Search, Starts, starts_from};
+use super::search::Search;
 use super::tally::Tally;
+use super::verify::{Starts, starts_from};
 use super::window::{Block, Window};
 use crate::content::{Kind, Source};
 use crate::database::{Database, Fault, Lookup, PatternId, Reach};
@@ -133,7 +134,12 @@ impl Evidence<'_> {
             let base = first.saturating_sub(reach.behind as u64);
             let range = (first - base) as usize..(last + 1 - base) as usize;
             let text = source.read(base, (range.end - 1).saturating_add(reach.ahead.max(1)))?;
-            self.search.probe(self.database, id, forms, &Block { text: &text, base, range })?;
+            self.search.probe(
+                self.database,
+                id,
+                forms,
+                &Block { text: &text, base, range, is_inner: false },
+            )?;
         }
         self.looked_for.insert(id);
         self.search.tallies.conclude(self.database)
@@ -162,7 +168,7 @@ impl Evidence<'_> {
                         (first, last) = (first.min(*range.start()), last.max(*range.end()));
                     }
                     all_uses.extend(uses);
-                    self.search.anchored.insert(id, starts);
+                    self.search.verifier.anchored.insert(id, starts);
                 }
                 _ => {}
             }

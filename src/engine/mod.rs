@@ -15,6 +15,7 @@ mod findings;
 mod judge;
 mod kept;
 mod matcher;
+mod period;
 mod reason;
 mod regex;
 mod script;
@@ -24,6 +25,7 @@ mod tally;
 #[cfg(test)]
 mod tests;
 mod verdict;
+mod verify;
 mod walk;
 mod window;
 

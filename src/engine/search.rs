@@ -1,48 +1,39 @@
 //! From hits on atoms to matches of patterns, one block at a time.
 
-use std::ops::RangeInclusive;
-
-use foldhash::HashMap;
+use std::ops::Range;
 
 use super::Settings;
 use super::backlog::Backlog;
 use super::chains::Chains;
 use super::finder::Finder;
+use super::period::{self, Copies};
 use super::tally::Tallies;
-use super::walk::Walker;
+use super::verify::{self, Verifier};
 use super::window::Block;
 use crate::automaton::{Hit, Kernel, Scratch};
 use crate::database::{Database, Fault, PatternId, Repeats, Segment, Use};
-use crate::rule::{Anchor, Placement, Sequence};
-
-/// Where a placed pattern may start in one object.
-pub(super) type Starts = Vec<RangeInclusive<u64>>;
+use crate::rule::Sequence;
 
 pub(super) struct Search {
     pub(super) tallies: Tallies,
     pub(super) chains: Chains,
-    /// For the anchored patterns of the present pass.
-    pub(super) anchored: HashMap<PatternId, Starts>,
+    pub(super) verifier: Verifier,
     backlog: Backlog,
     kernel: Option<Kernel>,
     scratch: Scratch,
     hits: Vec<Hit>,
-    /// The block's matching cores of links. These must be taken in order, and hits come in none.
-    links: Vec<Core>,
-    walker: Walker,
-    lengths: Vec<usize>,
-    starts: Vec<u64>,
-    ends: Vec<u64>,
+    /// The hits on atoms of links, which wait to be taken link by link in the order of their chains.
+    link_hits: Vec<Hit>,
+    /// Each link that was hit, with its part of `link_hits`.
+    links: Vec<(Use, Range<usize>)>,
 }
 
-/// A core that matches, by its place in a block's text.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Core {
-    atom_end: u32,
-    segment: u32,
-    start: usize,
-    end: usize,
-    pattern: PatternId,
+/// The block being searched.
+#[derive(Clone, Copy)]
+struct Scene<'a> {
+    database: &'a Database,
+    block: &'a Block<'a>,
+    period: Option<usize>,
 }
 
 impl Search {
@@ -50,25 +41,21 @@ impl Search {
         Search {
             tallies: Tallies::new(database, settings),
             chains: Chains::default(),
-            anchored: HashMap::default(),
+            verifier: Verifier::default(),
             backlog: Backlog::default(),
             kernel: settings.kernel,
             scratch: Scratch::default(),
             hits: Vec::new(),
+            link_hits: Vec::new(),
             links: Vec::new(),
-            walker: Walker::default(),
-            lengths: Vec::new(),
-            starts: Vec::new(),
-            ends: Vec::new(),
         }
     }
 
     /// Starts a pass over an object. What earlier passes over it found stays.
     pub(super) fn start(&mut self) {
         self.chains.clear();
-        self.anchored.clear();
+        self.verifier.anchored.clear();
         self.backlog.clear();
-        self.links.clear();
     }
 
     pub(super) fn finish(&mut self, database: &Database) -> Result<(), Fault> {
@@ -82,32 +69,36 @@ impl Search {
         finders: impl IntoIterator<Item = Finder<'a>>,
         block: &Block,
     ) -> Result<(), Fault> {
+        let period = block.is_inner.then(|| period::of(block)).flatten();
+        let scene = Scene { database, block, period };
+        let searched = Block {
+            range: block.range.start
+                ..period.map_or(block.range.end, |period| block.range.start + period),
+            ..*block
+        };
         for finder in finders {
             let uses =
-                finder.find(database, self.kernel, block, &mut self.scratch, &mut self.hits)?;
+                finder.find(database, self.kernel, &searched, &mut self.scratch, &mut self.hits)?;
+            self.link_hits.clear();
             for index in 0..self.hits.len() {
                 let Hit { end, id } = self.hits[index];
-                for place in uses.get(id as usize..).unwrap_or_default() {
-                    if !self.tallies.is_settled(place.pattern) {
-                        self.verify(database, place, end, block)?;
-                    }
-                    if !place.is(Use::MORE) {
+                for (place, id) in uses_from(uses, id).zip(id..) {
+                    if place.is(Use::LINK) {
+                        self.link_hits.push(Hit { end, id });
                         break;
+                    } else if !self.tallies.is_settled(place.pattern) {
+                        self.take_whole(scene, place, Copies::of(end, period, block))?;
                     }
                 }
             }
+            if !self.link_hits.is_empty() {
+                self.take_links(scene, uses)?;
+            }
         }
-        self.links.sort_unstable();
-        for index in 0..self.links.len() {
-            let core = self.links[index];
-            self.join(database, core, database.segment(core.segment)?, block)?;
-        }
-        self.links.clear();
-        let end = block.position(block.range.end);
         self.tallies.advance(
             database,
-            end,
-            end.saturating_sub(database.catalog().reach.behind as u64),
+            block.position(block.range.end),
+            scene.horizon(block.range.end),
         )
     }
 
@@ -121,143 +112,188 @@ impl Search {
     ) -> Result<(), Fault> {
         for start in starts.range.clone() {
             for form in forms {
-                self.walk_to_ends(form, starts, start);
-                self.tallies.record(database, pattern, &[starts.position(start)], &self.ends)?;
+                self.verifier.onwards(form, start, starts);
+                self.tallies.record(
+                    database,
+                    pattern,
+                    &[starts.position(start)],
+                    &self.verifier.ends,
+                )?;
             }
         }
         Ok(())
     }
 
+    /// Takes a hit on a form that has no wide gap.
     #[inline]
-    fn verify(
-        &mut self,
-        database: &Database,
-        place: &Use,
-        atom_end: u32,
-        block: &Block,
-    ) -> Result<(), Fault> {
-        let Some(start) = atom_end.checked_sub(place.atom_end).map(|start| start as usize) else {
+    fn take_whole(&mut self, scene: Scene, place: &Use, copies: Copies) -> Result<(), Fault> {
+        let Scene { database, block, .. } = scene;
+        let Some(core) = verify::core(database, place, copies.end(0), block.text)? else {
             return Ok(());
         };
-        let end = start + place.core_length as usize;
-        let Some(bytes) = block.text.get(start..end) else { return Ok(()) };
-        if !place.is(Use::WHOLE) && !core_matches(database, place, bytes)? {
+        let segment = (place.segment != Use::NO_SEGMENT)
+            .then(|| database.segment(place.segment))
+            .transpose()?;
+        if segment.is_some_and(|segment| !self.verifier.admit(place.pattern, segment, block)) {
             return Ok(());
         }
-        if place.segment == Use::NO_SEGMENT {
-            return self.tallies.record(
-                database,
-                place.pattern,
-                &[block.position(start)],
-                &[block.position(end)],
-            );
-        }
-        let core = Core { atom_end, segment: place.segment, start, end, pattern: place.pattern };
-        let segment = database.segment(place.segment)?;
-        if segment.gap_before.or(segment.gap_after).is_some() {
-            self.links.push(core);
-        } else if self.walk_around(core, segment, block) {
-            self.tallies.record(database, core.pattern, &self.starts, &self.ends)?;
+        let are_alike = segment.is_none_or(|segment| segment.placement.is_none());
+        for copy in 0..copies.count {
+            let core = core.start + copy * copies.period..core.end + copy * copies.period;
+            match segment {
+                None => self.tallies.record(
+                    database,
+                    place.pattern,
+                    &[block.position(core.start)],
+                    &[block.position(core.end)],
+                )?,
+                Some(segment)
+                    if core.end <= block.text.len()
+                        && self.verifier.around(core, segment, block) =>
+                {
+                    self.tallies.record(
+                        database,
+                        place.pattern,
+                        &self.verifier.starts,
+                        &self.verifier.ends,
+                    )?;
+                }
+                Some(_) if are_alike => break,
+                Some(_) => {}
+            }
+            let more = (copies.count - copy - 1) as u64;
+            if more > 0 && are_alike && self.tallies.count_unseen(place.pattern, more) {
+                break;
+            }
         }
         Ok(())
     }
 
+    fn take_links(&mut self, scene: Scene, uses: &[Use]) -> Result<(), Fault> {
+        self.link_hits.sort_unstable_by_key(|hit| u64::from(hit.id) << 32 | u64::from(hit.end));
+        self.links.clear();
+        let mut start = 0;
+        for hits in self.link_hits.chunk_by(|a, b| a.id == b.id) {
+            let unsettled =
+                uses_from(uses, hits[0].id).filter(|place| !self.tallies.is_settled(place.pattern));
+            self.links.extend(unsettled.map(|place| (*place, start..start + hits.len())));
+            start += hits.len();
+        }
+        self.links.sort_unstable_by_key(|(place, _)| place.segment);
+        for index in 0..self.links.len() {
+            let (place, hits) = self.links[index].clone();
+            let segment = scene.database.segment(place.segment)?;
+            let horizon = scene.horizon(scene.block.range.start);
+            if segment.gap_before.is_none_or(|gap| self.chains.awaits(segment.link, gap, horizon))
+                && self.verifier.admit(place.pattern, segment, scene.block)
+            {
+                self.take_link(scene, &place, segment, hits)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn take_link(
+        &mut self,
+        scene: Scene,
+        place: &Use,
+        segment: &Segment,
+        hits: Range<usize>,
+    ) -> Result<(), Fault> {
+        let wants_every_start =
+            scene.database.pattern(place.pattern)?.repeats == Repeats::ByStartOfChain;
+        for index in hits {
+            let copies = Copies::of(self.link_hits[index].end, scene.period, scene.block);
+            let wants_each = wants_every_start && self.backlog.has_room(place.pattern, segment);
+            let position = scene.block.position(copies.end(0));
+            if !wants_each
+                && segment
+                    .gap_after
+                    .is_some_and(|gap| self.chains.is_open_for_good(segment.link, gap, position))
+            {
+                break;
+            }
+            let Some(core) = verify::core(scene.database, place, copies.end(0), scene.block.text)?
+            else {
+                continue;
+            };
+            let join = |search: &mut Search, copy: usize| {
+                let core = core.start + copy * copies.period..core.end + copy * copies.period;
+                search.join(scene, place.pattern, segment, core, wants_each)
+            };
+            // Two matches this many copies apart open all that those between them would.
+            let stride = segment
+                .gap_after
+                .filter(|_| !wants_each)
+                .map_or(1, |gap| gap.width() / copies.period as u64);
+            let mut copy = 0;
+            while copy < copies.count {
+                if join(self, copy)? {
+                    while let leap @ 2.. = (copies.count - copy - 1).min(stride as usize)
+                        && join(self, copy + leap)?
+                    {
+                        copy += leap;
+                    }
+                    if segment.gap_after.is_none() && !self.tallies.counts(place.pattern) {
+                        break;
+                    }
+                }
+                copy += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Joins one matching core of a link to its chain. Returns whether it fitted.
+    #[inline]
     fn join(
         &mut self,
-        database: &Database,
-        core: Core,
+        scene: Scene,
+        pattern: PatternId,
         segment: &Segment,
-        block: &Block,
-    ) -> Result<(), Fault> {
-        if segment.gap_before.is_some() && !self.chains.awaits(segment.link) {
-            return Ok(());
+        core: Range<usize>,
+        wants_each: bool,
+    ) -> Result<bool, Fault> {
+        if core.end > scene.block.text.len() || !self.verifier.around(core, segment, scene.block) {
+            return Ok(false);
         }
-        let wants_every_start = database.pattern(core.pattern)?.repeats == Repeats::ByStartOfChain;
-        let is_open =
-            |gap| self.chains.is_open_for_good(segment.link, gap, block.position(core.end) - 1);
-        if !wants_every_start && segment.gap_after.is_some_and(is_open)
-            || !self.walk_around(core, segment, block)
-        {
-            return Ok(());
-        }
+        let Verifier { starts, ends, .. } = &self.verifier;
         let origin_of = |&start: &u64| {
             segment
                 .gap_before
                 .map_or(Some(start), |gap| self.chains.origin(segment.link, gap, start))
         };
-        let Some(origin) = self.starts.iter().filter_map(origin_of).min() else { return Ok(()) };
-        if wants_every_start {
-            self.backlog.push(core.pattern, segment, &self.starts, &self.ends);
+        let Some(origin) = starts.iter().filter_map(origin_of).min() else { return Ok(false) };
+        if wants_each {
+            self.backlog.push(pattern, segment, starts, ends);
         }
-        let Some(gap) = segment.gap_after else {
-            return self.tallies.record(database, core.pattern, &[origin], &self.ends);
-        };
-        let horizon = block
-            .position(block.range.start)
-            .saturating_sub(database.catalog().reach.behind as u64);
-        for &end in &self.ends {
-            self.chains.open(segment.link, gap, end, origin, horizon);
+        match segment.gap_after {
+            None => self.tallies.record(scene.database, pattern, &[origin], ends)?,
+            Some(gap) => self.chains.open(
+                segment.link,
+                gap,
+                ends,
+                origin,
+                scene.horizon(scene.block.range.start),
+            ),
         }
-        Ok(())
-    }
-
-    /// Sets where the segment can start and end around its core, and returns whether it matches.
-    fn walk_around(&mut self, core: Core, segment: &Segment, block: &Block) -> bool {
-        self.walker.backward(&segment.before, block.text, core.start, &mut self.lengths);
-        self.starts.clear();
-        self.starts
-            .extend(self.lengths.iter().rev().map(|length| block.position(core.start - length)));
-        match segment.placement {
-            None => {}
-            Some(Placement { anchor: Anchor::Start, offset, slack }) => {
-                let allowed = starts_from(0, offset, slack);
-                self.starts.retain(|start| {
-                    allowed.as_ref().is_some_and(|allowed| allowed.contains(start))
-                });
-            }
-            Some(_) => {
-                let allowed = self.anchored.get(&core.pattern).map_or(&[][..], Vec::as_slice);
-                self.starts.retain(|start| allowed.iter().any(|allowed| allowed.contains(start)));
-            }
-        }
-        if self.starts.is_empty() {
-            return false;
-        }
-        self.walk_to_ends(&segment.after, block, core.end);
-        !self.ends.is_empty()
-    }
-
-    fn walk_to_ends(&mut self, sequence: &Sequence, block: &Block, start: usize) {
-        self.walker.forward(sequence, block.text, start, &mut self.lengths);
-        self.ends.clear();
-        self.ends.extend(self.lengths.iter().map(|length| block.position(start + length)));
+        Ok(true)
     }
 }
 
-/// Where a match may start, given where its anchor is. What lies before the object is cut off.
-pub(super) fn starts_from(anchor: u64, offset: i64, slack: u64) -> Option<RangeInclusive<u64>> {
-    let first = i128::from(anchor) + i128::from(offset);
-    let last = u64::try_from((first + i128::from(slack)).min(u64::MAX.into())).ok()?;
-    Some(u64::try_from(first.max(0)).ok()?..=last)
+impl Scene<'_> {
+    /// No match with an atom that ends after `index` starts before this position.
+    fn horizon(self, index: usize) -> u64 {
+        self.block.position(index).saturating_sub(self.database.catalog().reach.behind as u64)
+    }
 }
 
+/// The uses of one atom, from the one with this number on.
 #[inline]
-fn core_matches(database: &Database, place: &Use, bytes: &[u8]) -> Result<bool, Fault> {
-    let (start, is_masked) = (place.core as usize, place.is(Use::MASKED));
-    let stored =
-        database.catalog().pool.part(start..start + (bytes.len() << usize::from(is_masked)))?;
-    let (values, masks) = database.envelope().table(stored)?.split_at(bytes.len());
-    if !is_masked {
-        return Ok(bytes == values);
-    }
-    // A branch for each 32 bytes rather than for each byte lets the compiler use vectors.
-    let mut pieces = bytes.chunks(32).zip(values.chunks(32)).zip(masks.chunks(32));
-    Ok(pieces.all(|((bytes, values), masks)| {
-        bytes
-            .iter()
-            .zip(values)
-            .zip(masks)
-            .fold(0, |differences, ((byte, value), mask)| differences | byte & mask ^ value)
-            == 0
-    }))
+fn uses_from(uses: &[Use], id: u32) -> impl Iterator<Item = &Use> {
+    let mut has_more = true;
+    uses.get(id as usize..)
+        .unwrap_or_default()
+        .iter()
+        .take_while(move |place| std::mem::replace(&mut has_more, place.is(Use::MORE)))
 }

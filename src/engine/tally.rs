@@ -132,7 +132,7 @@ impl Tallies {
         }
         match (tally.need, tally.repeats) {
             (Need::Presence, _) => tally.count = 1,
-            (Need::Count, Repeats::Never) => tally.count += 1,
+            (_, Repeats::Never) if tally.matches.len() >= tally.most_matches => tally.count += 1,
             (_, Repeats::ByStartOfChain) => {
                 for &start in starts {
                     tally.is_partial |=
@@ -147,6 +147,24 @@ impl Tallies {
             }
         }
         Ok(())
+    }
+
+    /// Whether anything is to be learnt from later matches of a pattern that was found.
+    pub(super) fn counts(&self, pattern: PatternId) -> bool {
+        self.get(pattern).is_none_or(|tally| tally.need != Need::Presence)
+    }
+
+    /// Notes more matches of a pattern, later than one that was recorded, if their positions do not
+    /// matter. Returns whether that was so.
+    pub(super) fn count_unseen(&mut self, pattern: PatternId, more: u64) -> bool {
+        let Some(tally) = self.tallies.get_mut(&pattern) else { return false };
+        let has_listed_all = tally.matches.len() >= tally.most_matches;
+        match (tally.need, tally.repeats) {
+            (Need::Presence, _) => {}
+            (_, Repeats::Never) if has_listed_all => tally.count += more,
+            _ => return false,
+        }
+        true
     }
 
     pub(super) fn mark_partial(&mut self, pattern: PatternId) {

@@ -14,6 +14,8 @@ pub(super) struct Block<'a> {
     /// The position of the text's first byte in the input.
     pub(super) base: u64,
     pub(super) range: Range<usize>,
+    /// The text goes on for the whole reach on either side.
+    pub(super) is_inner: bool,
 }
 
 impl Block<'_> {
@@ -115,8 +117,14 @@ impl Cutter {
             }
             let (first, end) = (start.saturating_sub(self.reach.behind), end.min(bytes.len()));
             let text = &bytes[first..bytes.len().min(end + self.reach.ahead)];
+            let is_inner = start >= self.reach.behind && end + self.reach.ahead <= bytes.len();
             self.next = base + end as u64;
-            visit(&Block { text, base: base + first as u64, range: start - first..end - first })?;
+            visit(&Block {
+                text,
+                base: base + first as u64,
+                range: start - first..end - first,
+                is_inner,
+            })?;
         }
     }
 }

@@ -260,3 +260,34 @@ fn rules_hold_when_the_naive_matcher_says() {
     }
     assert!(held > 200, "too few rules held for the test to mean much");
 }
+
+#[test]
+fn floods_give_the_same_counts_as_a_search_of_every_position() {
+    let mut total = 0;
+    for seed in 0..rounds() / 3 {
+        let random = &mut Rng::with_seed(seed);
+        let unit: Vec<u8> = (0..[1, 2, 7, 30][random.usize(..4)]).map(|_| byte(random)).collect();
+        let (before, after) = (text(random), text(random));
+        let text =
+            [&before[..], &unit.repeat(random.usize(900..1500) / unit.len()), &after].concat();
+        let model = [&unit.repeat(60 / unit.len()), &after[..after.len().min(20)]].concat();
+        let database = compile((0..8).map(|number| {
+            let mut pattern = pattern(random, &model, Identity::End);
+            pattern.placement.iter_mut().for_each(|placement| placement.offset *= 10);
+            Rule::single(number.to_string(), Scope::EVERYTHING, pattern)
+        }));
+        for count in [true, false] {
+            // Blocks of three bytes are too short to have a period.
+            let [expected, actual] = [3, 300].map(|block_size| {
+                let settings = Settings { block_size, count, matches: None, ..settings() };
+                let findings = scan(&mut Matcher::new(&database, &settings), &text, true, || 500);
+                BTreeSet::from_iter(
+                    findings.detections.into_iter().map(|found| (found.name, found.count)),
+                )
+            });
+            assert_eq!(actual, expected, "seed {seed}");
+            total += expected.iter().filter_map(|(_, count)| *count).sum::<u64>();
+        }
+    }
+    assert!(total > 5000, "too few matches for the test to mean much");
+}
