@@ -2,7 +2,7 @@
 
 mod container;
 mod digest;
-mod executable;
+pub(crate) mod executable;
 mod kind;
 mod normalise;
 mod source;

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::io;
 use std::ops::Range;
 
-use super::{Arguments, hash, math};
+use super::{Arguments, elf, hash, math, pe};
 use crate::content::Source;
 
 /// How much of a range is read at a time.
@@ -29,6 +29,8 @@ pub(crate) struct Context<'s> {
     interruption: RefCell<Option<Interruption>>,
     pub(super) digests: hash::Memo,
     pub(super) histogram: math::Memo,
+    pub(super) pe: pe::Memo,
+    pub(super) elf: elf::Memo,
 }
 
 impl<'s> Context<'s> {
@@ -39,6 +41,8 @@ impl<'s> Context<'s> {
             interruption: RefCell::default(),
             digests: hash::Memo::default(),
             histogram: math::Memo::default(),
+            pe: pe::Memo::default(),
+            elf: elf::Memo::default(),
         }
     }
 

@@ -5,9 +5,12 @@
 
 mod console;
 mod context;
+mod elf;
+mod entry_point;
 mod field;
 mod hash;
 mod math;
+mod pe;
 mod string;
 mod time;
 mod value;
@@ -27,8 +30,16 @@ pub(crate) struct Module {
     tables: &'static [&'static [Field]],
 }
 
-static MODULES: &[&Module] =
-    &[&console::MODULE, &hash::MODULE, &math::MODULE, &string::MODULE, &time::MODULE];
+static MODULES: &[&Module] = &[
+    &console::MODULE,
+    &elf::MODULE,
+    &entry_point::MODULE,
+    &hash::MODULE,
+    &math::MODULE,
+    &pe::MODULE,
+    &string::MODULE,
+    &time::MODULE,
+];
 
 impl Module {
     pub(crate) fn named(name: &str) -> Option<&'static Module> {

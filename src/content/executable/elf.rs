@@ -1,8 +1,8 @@
 //! The header and tables of an ELF file, widened so that callers need not mind class or byte order.
 
 use object::Endianness;
-use object::elf::{FileHeader32, FileHeader64};
-use object::read::elf::{FileHeader, ProgramHeader, SectionHeader};
+use object::elf::{ET_EXEC, FileHeader32, FileHeader64, SHT_NOBITS, SHT_NULL};
+use object::read::elf::{Dyn, FileHeader, ProgramHeader, SectionHeader, Sym};
 
 use super::Extent;
 use super::reader::Reader;
@@ -65,6 +65,21 @@ pub(crate) struct Section {
     pub(crate) link: u32,
 }
 
+pub(crate) struct Symbol {
+    pub(crate) name: u32,
+    pub(crate) value: u64,
+    pub(crate) size: u64,
+    pub(crate) symbol_type: u8,
+    pub(crate) binding: u8,
+    pub(crate) section: u16,
+}
+
+/// An entry of the dynamic segment.
+pub(crate) struct Dynamic {
+    pub(crate) tag: i64,
+    pub(crate) value: u64,
+}
+
 impl Elf {
     pub(crate) fn read(reader: &Reader) -> Option<Elf> {
         let [0x7f, b'E', b'L', b'F', class @ (1 | 2), order @ (1 | 2)] =
@@ -84,6 +99,36 @@ impl Elf {
     /// The section headers, if the file holds all of them.
     pub(crate) fn sections(&self, reader: &Reader) -> Option<Vec<Section>> {
         by_class!(self.is_64_bit, sections(self, reader))
+    }
+
+    pub(crate) fn symbol_size(&self) -> u64 {
+        by_class!(self.is_64_bit, symbol_size())
+    }
+
+    /// An entry of the symbol table at `table`.
+    pub(crate) fn symbol(&self, reader: &Reader, table: u64, index: u64) -> Option<Symbol> {
+        let offset = table.checked_add(index.checked_mul(self.symbol_size())?)?;
+        by_class!(self.is_64_bit, symbol(self.endian, reader, offset))
+    }
+
+    /// An entry of the dynamic segment at `table`.
+    pub(crate) fn dynamic(&self, reader: &Reader, table: u64, index: u64) -> Option<Dynamic> {
+        by_class!(self.is_64_bit, dynamic(self.endian, reader, table, index))
+    }
+
+    /// The entry point's offset as YARA finds it: by segments in a program, else by sections.
+    pub(crate) fn entry_offset(&self, reader: &Reader) -> Option<u64> {
+        if self.file_type == ET_EXEC.0 {
+            let segments = self.segments(reader).filter(|_| self.segment_table.offset != 0)?;
+            return locate_in_segments(&segments, self.entry_address);
+        }
+        let sections = self.sections(reader).filter(|_| self.section_table.offset != 0)?;
+        let has_bytes =
+            |section: &&Section| ![SHT_NULL.0, SHT_NOBITS.0].contains(&section.section_type);
+        sections.iter().filter(has_bytes).find_map(|section| {
+            let within = self.entry_address.checked_sub(section.address)?;
+            (within < section.extent.size).then(|| section.extent.offset.wrapping_add(within))
+        })
     }
 }
 
@@ -177,4 +222,31 @@ fn sections<H: FileHeader<Endian = Endianness>>(
         link: header.sh_link(endian),
     };
     Some(reader.array(table.offset, table.count.into())?.iter().map(widen).collect())
+}
+
+fn symbol_size<H: FileHeader>() -> u64 {
+    size_of::<H::Sym>() as u64
+}
+
+fn symbol<H: FileHeader>(endian: H::Endian, reader: &Reader, offset: u64) -> Option<Symbol> {
+    let symbol: H::Sym = reader.get(offset)?;
+    Some(Symbol {
+        name: symbol.st_name(endian),
+        value: symbol.st_value(endian).into(),
+        size: symbol.st_size(endian).into(),
+        symbol_type: symbol.st_type().0,
+        binding: symbol.st_bind().0,
+        section: symbol.st_shndx(endian).0,
+    })
+}
+
+fn dynamic<H: FileHeader>(
+    endian: H::Endian,
+    reader: &Reader,
+    table: u64,
+    index: u64,
+) -> Option<Dynamic> {
+    let entry: H::Dyn =
+        reader.get(table.checked_add(index.checked_mul(size_of::<H::Dyn>() as u64)?)?)?;
+    Some(Dynamic { tag: entry.d_tag(endian).0, value: entry.d_val(endian).into() })
 }

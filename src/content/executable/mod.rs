@@ -2,10 +2,11 @@
 //!
 //! Nothing here trusts a count or an offset: a structure that does not fit is absent.
 
-mod elf;
+pub(crate) mod elf;
 mod layout;
 mod macho;
-mod pe;
+pub(crate) mod pe;
 mod reader;
 
 pub(crate) use layout::{Executable, Extent};
+pub(crate) use reader::Reader;

@@ -9,6 +9,7 @@ use crate::content::Source;
 
 const PAGE_SIZE: usize = 4096;
 const PAGE_COUNT: usize = 8;
+const MAX_TERMINATED_STRING: usize = 1 << 16;
 
 /// Reads structures, and keeps a few pages so that walking a table is not a system call a field.
 ///
@@ -105,6 +106,16 @@ impl<'a> Reader<'a> {
     pub(crate) fn string(&self, offset: u64, limit: usize) -> Option<Vec<u8>> {
         self.with(offset, limit, |bytes| {
             bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())].to_vec()
+        })
+    }
+
+    /// The bytes before the next zero byte, if there is one before `end`.
+    pub(crate) fn terminated_string(&self, offset: u64, end: u64) -> Option<Vec<u8>> {
+        let room = end.min(self.size()).checked_sub(offset)?;
+        // Nearly all strings fit the first, cached, read.
+        [PAGE_SIZE, MAX_TERMINATED_STRING].into_iter().find_map(|limit| {
+            let limit = room.min(limit as u64) as usize;
+            self.string(offset, limit).filter(|string| string.len() < limit)
         })
     }
 }

@@ -12,13 +12,18 @@ use crate::content::executable::reader::Reader;
 /// The data directories that we read, by their index.
 #[derive(Clone, Copy)]
 pub(crate) enum Directory {
+    Exports = 0,
     Imports = 1,
     Resources = 2,
+    Certificates = 4,
+    Debug = 6,
+    DelayedImports = 13,
 }
 
 pub(crate) struct Pe {
     /// Where `PE\0\0` is.
     pub(crate) offset: u64,
+    pub(crate) file_size: u64,
     pub(crate) file: ImageFileHeader,
     /// Right for 64-bit files too, but for the image base and what follows the DLL flags.
     pub(crate) optional: ImageOptionalHeader32,
@@ -45,7 +50,15 @@ impl Pe {
             optional_at + u64::from(file.size_of_optional_header.get(LE)),
             file.number_of_sections.get(LE).into(),
         );
-        let mut pe = Pe { offset, file, optional, optional_64, directories: Vec::new(), sections };
+        let mut pe = Pe {
+            offset,
+            file_size: reader.size(),
+            file,
+            optional,
+            optional_64,
+            directories: Vec::new(),
+            sections,
+        };
         pe.directories =
             reader.up_to(optional_at + pe.optional_size() as u64, IMAGE_NUMBEROF_DIRECTORY_ENTRIES);
         Some(pe)
@@ -58,6 +71,11 @@ impl Pe {
     /// The entry point's relative virtual address.
     pub(crate) fn entry_point(&self) -> u32 {
         self.optional.address_of_entry_point.get(LE)
+    }
+
+    pub(crate) fn image_base(&self) -> u64 {
+        let narrow = self.optional.image_base.get(LE).into();
+        self.optional_64.map_or(narrow, |header| header.image_base.get(LE))
     }
 
     /// The size of the optional header without its data directories.

@@ -1,9 +1,9 @@
 //! The functions that a program imports.
 
 use object::LittleEndian as LE;
-use object::pe::ImageImportDescriptor;
+use object::pe::{ImageDelayloadDescriptor, ImageDosHeader, ImageImportDescriptor};
 
-use super::{Locate, Pe, ordinals};
+use super::{Directory, Locate, Pe, ordinals};
 use crate::content::executable::reader::Reader;
 
 /// The most libraries, and the most functions in all, that are read. YARA stops there too.
@@ -14,6 +14,14 @@ const MAX_FUNCTION_NAME: usize = 512;
 pub(crate) struct Library {
     pub(crate) name: Vec<u8>,
     pub(crate) functions: Vec<Function>,
+}
+
+impl Library {
+    /// Whether its name is one that a file could have.
+    pub(crate) fn has_valid_name(&self) -> bool {
+        let is_valid = |byte: &u8| matches!(byte, b' '..=b'~') && !b"\"*<>?|".contains(byte);
+        (1..MAX_LIBRARY_NAME).contains(&self.name.len()) && self.name.iter().all(is_valid)
+    }
 }
 
 pub(crate) struct Function {
@@ -47,6 +55,37 @@ pub(crate) fn imports(
         .take_while(|descriptor| descriptor.name.get(LE) != 0)
         .filter_map(library)
         .collect()
+}
+
+/// The libraries that are loaded at their first use.
+pub(crate) fn delayed_imports(reader: &Reader, pe: &Pe) -> Option<Vec<Library>> {
+    let locate = |address| pe.locate(address);
+    let mut walk = Walk { reader, pe, locate: &locate, allowance: MAX_IMPORTS };
+    let first = locate(pe.directory(Directory::DelayedImports)?.0)?;
+    let mut libraries = Vec::new();
+    for descriptor in reader.sequence::<ImageDelayloadDescriptor>(first).take(MAX_IMPORTS) {
+        // Old linkers wrote absolute addresses, and no attributes.
+        let attributes = descriptor.attributes.get(LE);
+        let base = if attributes == 0 && !pe.is_64_bit() { pe.image_base() } else { 0 };
+        let [name, names, slots] = [
+            descriptor.dll_name_rva,
+            descriptor.import_name_table_rva,
+            descriptor.import_address_table_rva,
+        ]
+        .map(|address| relative(address.get(LE).into(), base));
+        if attributes > 1
+            || name.min(names) < size_of::<ImageDosHeader>() as u64
+            || names.max(slots) >= pe.optional.size_of_image.get(LE).into()
+        {
+            break;
+        }
+        if let Some(name) = locate(name).and_then(|at| reader.string(at, MAX_LIBRARY_NAME)) {
+            let table = locate(names).filter(|_| locate(slots).is_some());
+            let functions = table.map(|table| walk.functions(&name, table, slots, base));
+            libraries.push(Library { name, functions: functions.unwrap_or_default() });
+        }
+    }
+    Some(libraries)
 }
 
 struct Walk<'a> {

@@ -11,6 +11,7 @@ const MAX_RESOURCES: usize = 65_536;
 const MAX_ENTRIES_VISITED: usize = 4 * MAX_RESOURCES;
 const MAX_ENTRIES_OF_ONE_SORT: u16 = 32_768;
 const MAX_RESOURCE_SIZE: u32 = 0x3fff_ffff;
+const MAX_LABEL_LENGTH: u16 = 1000;
 const HIGH_BIT: u32 = 1 << 31;
 
 pub(crate) struct Resource {
@@ -25,6 +26,13 @@ pub(crate) fn resources(reader: &Reader, root: u64) -> Vec<Resource> {
     let mut walk = Walk { reader, root, allowance: MAX_ENTRIES_VISITED, found: Vec::new() };
     walk.directory(root, 0, [None; 3]);
     walk.found
+}
+
+/// The UTF-16 text of a label in the tree at `root`, unless the label is a number.
+pub(crate) fn label_text(reader: &Reader, root: u64, label: u32) -> Option<Vec<u8>> {
+    let at = root + u64::from(label.checked_sub(HIGH_BIT)?);
+    let length = reader.get(at).map(u16::from_le_bytes).filter(|&n| n <= MAX_LABEL_LENGTH)?;
+    reader.array(at + 2, 2 * usize::from(length))
 }
 
 struct Walk<'a> {
