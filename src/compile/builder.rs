@@ -62,6 +62,9 @@ impl Builder {
 
     pub(crate) fn add_hash(&mut self, rule: HashRule) -> Result<(), Refusal> {
         self.hashes.push(&rule).ok_or(Refusal::Full)?;
+        if Subject::PARTS.contains(&rule.subject) {
+            self.require(Scope::only(Kind::Pe), SecondLook::EVERYTHING);
+        }
         self.signature_count += u64::from(rule.subject != Subject::Allowed);
         Ok(())
     }

@@ -294,5 +294,6 @@ fn second_look_for(Placement { anchor, offset, slack }: Placement, extent: Exten
             tail: offset.min(0).unsigned_abs().saturating_add(extent.looks_behind),
             ..nothing
         },
+        _ => SecondLook::EVERYTHING,
     })
 }

@@ -16,14 +16,15 @@ pub(super) fn needs(script: &Script, note: &mut impl FnMut(u32, Need)) {
     }
 }
 
-/// What a stream must keep for the scripts in this condition.
+/// What a stream must keep for the parts of this condition that read the bytes.
 pub(super) fn second_look(condition: &Condition) -> SecondLook {
     let nothing = SecondLook::default();
     match condition {
         Condition::All(parts) | Condition::Any(parts) | Condition::AtLeast(_, parts) => {
             parts.iter().map(second_look).fold(nothing, SecondLook::union)
         }
-        Condition::Not(part) => second_look(part),
+        Condition::Not(part) | Condition::Count { of: part, .. } => second_look(part),
+        Condition::Header { .. } | Condition::Triggered(_) => SecondLook::EVERYTHING,
         Condition::Script(script) => {
             let look = |node: &Node| match *node {
                 Node::Read(format, offset) => read(&script.nodes, offset, format.width.into()),

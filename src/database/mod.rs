@@ -112,15 +112,17 @@ impl Database {
         self.catalog().hashes.of(self.envelope(), subject, algorithm)
     }
 
+    pub(crate) fn has_hashes(&self, subject: Subject) -> bool {
+        Algorithm::ALL.into_iter().any(|algorithm| self.hashes(subject, algorithm).reaches(0))
+    }
+
     /// Whether any signature at all applies to this kind of content.
     pub(crate) fn covers(&self, kind: Kind) -> bool {
         let plan = self.plan(kind);
-        let is_hashed = |&subject: &Subject| {
-            Algorithm::ALL.iter().any(|&algorithm| self.hashes(subject, algorithm).reaches(0))
-        };
         !plan.lead.is_empty()
             || plan.always.len() != 0
-            || Subject::of_whole(kind).iter().any(is_hashed)
+            || Subject::of_whole(kind).iter().any(|&subject| self.has_hashes(subject))
+            || kind == Kind::Pe && Subject::PARTS.into_iter().any(|part| self.has_hashes(part))
     }
 }
 

@@ -2,17 +2,17 @@
 
 use std::rc::Rc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::finder::{Finder, Improvised};
 use super::script::Object;
 use super::search::Search;
 use super::tally::Tally;
-use super::verify::{Starts, starts_from};
+use super::triggered::TestKey;
 use super::window::{Block, Window};
-use crate::content::{Kind, Source};
+use crate::content::{Executable, Kind, Source};
 use crate::database::{Database, Fault, Lookup, PatternId, Reach};
-use crate::rule::{Anchor, Placement, Sequence};
+use crate::rule::{Placement, Sequence};
 
 /// How much is read at a time in a second pass.
 const PIECE: usize = 128 << 10;
@@ -54,10 +54,19 @@ pub(super) struct Evidence<'a> {
     pub(super) given_up: Vec<PatternId>,
     /// The object's name; empty if it has none.
     pub(super) path: &'a [u8],
+    /// How often each test occurs that has been run; `None` if it hit a limit.
+    pub(super) tested: HashMap<TestKey, Option<u64>>,
+    /// Its headers, once they have been read.
+    pub(super) executable: Option<Option<Rc<Executable>>>,
     pub(super) object: Option<Rc<Object<'a>>>,
 }
 
-impl Evidence<'_> {
+impl<'a> Evidence<'a> {
+    /// All of the bytes, if they were all seen and can be read again.
+    pub(super) fn whole_source(&self) -> Option<&'a dyn Source> {
+        self.source.filter(|_| self.coverage != Coverage::Partial)
+    }
+
     /// What is known of a pattern. If a pass could tell more, the pattern becomes wanted.
     pub(super) fn ask(&mut self, id: PatternId) -> Result<Knowledge<'_>, Fault> {
         let record = self.database.pattern(id)?;
@@ -68,7 +77,7 @@ impl Evidence<'_> {
             {
                 return Ok(Knowledge::Absent);
             }
-            match (&record.lookup, self.source.filter(|_| self.coverage != Coverage::Partial)) {
+            match (&record.lookup, self.whole_source()) {
                 (Lookup::Probe { placement, forms, reach }, Some(source)) => {
                     self.probe(id, *placement, forms, *reach, source)?
                 }
@@ -104,21 +113,6 @@ impl Evidence<'_> {
             Coverage::LeadAndRest => matches!(record.lookup, Lookup::Search(_)),
         };
         Ok(in_first_pass || self.looked_for.contains(&id))
-    }
-
-    /// Where a placed pattern may start in this object.
-    pub(super) fn starts(
-        &mut self,
-        Placement { anchor, offset, slack }: Placement,
-    ) -> Result<Starts, Fault> {
-        let anchor = match anchor {
-            Anchor::Start => 0,
-            Anchor::End => self.size,
-        };
-        Ok(starts_from(anchor, offset, slack)
-            .into_iter()
-            .filter(|starts| *starts.start() < self.size)
-            .collect())
     }
 
     fn probe(

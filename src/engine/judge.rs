@@ -51,6 +51,15 @@ struct Sum {
     patterns: Vec<u32>,
 }
 
+impl Sum {
+    /// Adds the occurrences of one pattern, and returns whether they are known.
+    fn take(&mut self, index: u32, count: Option<u64>) -> bool {
+        self.count = self.count.saturating_add(count.unwrap_or(0));
+        self.patterns.extend((count > Some(0)).then_some(index));
+        count.is_some()
+    }
+}
+
 impl Judge<'_, '_> {
     pub(super) fn truth(&mut self, condition: &Condition) -> Result<Truth, Fault> {
         let wanted_before = self.evidence.wanted.len();
@@ -68,6 +77,12 @@ impl Judge<'_, '_> {
                 self.count(of, *comparison, *count, *distinct)?
             }
             Condition::Size { min, max } => self.evidence.size_is_within(*min, *max),
+            Condition::Header { header, min, max } => {
+                self.evidence.header_is_within(*header, *min, *max)?
+            }
+            Condition::Triggered(triggered) => {
+                self.triggered(triggered, false)?.map_or(Truth::Unknown, |count| (count > 0).into())
+            }
             Condition::Script(script) => self.script(script)?,
         };
         if truth != Truth::Unknown {
@@ -144,11 +159,9 @@ impl Judge<'_, '_> {
     /// Adds what the part contributes, and returns whether all of that is known.
     fn add(&mut self, part: &Condition, sum: &mut Sum) -> Result<bool, Fault> {
         let parts = match part {
-            Condition::Found(index) => {
-                let Some(count) = self.occurrences(*index)? else { return Ok(false) };
-                sum.count = sum.count.saturating_add(count);
-                sum.patterns.extend((count > 0).then_some(index));
-                return Ok(true);
+            Condition::Found(index) => return Ok(sum.take(*index, self.occurrences(*index)?)),
+            Condition::Triggered(triggered) => {
+                return Ok(sum.take(triggered.id, self.triggered(triggered, true)?));
             }
             Condition::All(parts) | Condition::Any(parts) | Condition::AtLeast(_, parts) => {
                 &parts[..]

@@ -221,8 +221,11 @@ impl FirstPass {
             obstacle,
             given_up: Vec::new(),
             path: &self.path,
+            tested: Default::default(),
+            executable: None,
             object: None,
         };
+        evidence.find_hashes_of_parts(&self.settings, findings)?;
         evidence.decide(&self.settings, findings)
     }
 }

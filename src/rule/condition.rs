@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Triggered;
 use super::script::Script;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -30,6 +31,13 @@ pub(crate) enum Condition {
         min: u64,
         max: u64,
     },
+    /// The object is an executable with this value of its headers within these bounds.
+    Header {
+        header: Header,
+        min: u64,
+        max: u64,
+    },
+    Triggered(Box<Triggered>),
     Script(Box<Script>),
 }
 
@@ -48,4 +56,11 @@ impl Comparison {
             Comparison::Greater => left > right,
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Header {
+    /// Its offset in the file.
+    EntryPoint,
+    SectionCount,
 }

@@ -7,19 +7,23 @@ mod byte_set;
 mod condition;
 mod extent;
 mod pattern;
+mod pcre;
 mod regex;
 pub(crate) mod script;
+mod triggered;
 
 use serde::{Deserialize, Serialize};
 
 use crate::content::{Digest, Kind};
 pub(crate) use byte_set::ByteSet;
-pub(crate) use condition::{Comparison, Condition};
+pub(crate) use condition::{Comparison, Condition, Header};
 pub(crate) use extent::Extent;
 pub(crate) use pattern::{
     Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
 };
+pub(crate) use pcre::{Backtracker, Pcre};
 pub(crate) use regex::{Hint, Regex, RegexPattern, Runner};
+pub(crate) use triggered::{Notation, NumberTest, Test, Triggered};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rule {
@@ -125,6 +129,9 @@ impl Subject {
         Subject::Section,
         Subject::Imports,
     ];
+
+    /// Those that are parts of a PE file.
+    pub(crate) const PARTS: [Subject; 2] = [Subject::Section, Subject::Imports];
 
     /// Those that are the whole of some content of this kind.
     pub(crate) fn of_whole(kind: Kind) -> &'static [Subject] {

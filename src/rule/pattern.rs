@@ -105,4 +105,13 @@ pub(crate) enum Anchor {
     Start,
     /// Just past the object's last byte.
     End,
+    /// An executable's entry point. This and what follows are nowhere in other objects.
+    EntryPoint,
+    /// The first byte of the section with this index.
+    Section(u16),
+    LastSection,
+    /// Anywhere in the section with this index.
+    WithinSection(u16),
+    /// Each key in a PE file's version information.
+    VersionInfo,
 }

@@ -1,4 +1,4 @@
-//! Where a pattern may start, in ClamAV's notation: `*`, `10`, `10,5`, `EOF-20`.
+//! Where a pattern may start, in ClamAV's notation: `*`, `10`, `10,5`, `EOF-20`, `EP+0`, `S1+8`.
 
 use super::{Field, Parsed};
 use crate::rule::{Anchor, Placement};
@@ -13,12 +13,29 @@ pub(crate) fn parse(field: Field<'_>) -> Parsed<Option<Placement>> {
         Some((start, slack)) => (start.trim(), slack.trim().number("a number of bytes")?),
         None => (field, 0),
     };
-    let (anchor, offset) = if let Some(distance) = start.strip_prefix("EOF-") {
-        (Anchor::End, -distance.number::<i64>(WHAT)?)
-    } else if matches!(start.first(), Some(b'E' | b'S' | b'V')) {
-        return Err(start.unsupported("offsets into executables"));
-    } else {
-        (Anchor::Start, start.number(WHAT)?)
-    };
+    let (anchor, offset) = anchored(start).unwrap_or_else(|| Err(start.expected(WHAT)))?;
     Ok(Some(Placement { anchor, offset, slack }))
+}
+
+fn anchored(mut start: Field<'_>) -> Option<Parsed<(Anchor, i64)>> {
+    let section = |start: &mut Field<'_>| start.eat_while(u8::is_ascii_digit).number(WHAT).ok();
+    let (anchor, sign) = if start.eat("EOF-") {
+        (Anchor::End, -1)
+    } else if start.eat("EP+") {
+        (Anchor::EntryPoint, 1)
+    } else if start.eat("EP-") {
+        (Anchor::EntryPoint, -1)
+    } else if start.eat("SL+") {
+        (Anchor::LastSection, 1)
+    } else if start.eat("VI") {
+        return start.is_empty().then_some(Ok((Anchor::VersionInfo, 0)));
+    } else if start.eat("SE") {
+        let anchor = Anchor::WithinSection(section(&mut start)?);
+        return start.is_empty().then_some(Ok((anchor, 0)));
+    } else if start.eat("S") {
+        (Anchor::Section(section(&mut start).filter(|_| start.eat("+"))?), 1)
+    } else {
+        (Anchor::Start, 1)
+    };
+    Some(start.number::<i64>(WHAT).map(|distance| (anchor, sign * distance)))
 }

@@ -79,7 +79,9 @@ pub(super) fn holds(condition: &Condition, counts: &[u64], size: u64) -> bool {
         Condition::Any(parts) => held(parts) > 0,
         Condition::AtLeast(needed, parts) => held(parts) >= *needed as usize,
         Condition::Not(part) => !holds(part, counts, size),
-        Condition::Script(_) => unreachable!("no scripts are generated"),
+        Condition::Script(_) | Condition::Header { .. } | Condition::Triggered(_) => {
+            unreachable!("no scripts are generated")
+        }
         Condition::Size { min, max } => (*min..=*max).contains(&size),
         Condition::Count { of, comparison, count, distinct } => {
             let counted = counted(of, counts, size);

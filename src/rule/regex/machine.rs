@@ -8,6 +8,7 @@ use regex_automata::util::pool::{Pool, PoolGuard};
 use regex_automata::util::syntax;
 use regex_automata::{Anchored, Input, MatchKind};
 
+use super::walk::Walk;
 use crate::modules::TextTest;
 
 /// The most memory for the states that one thread has worked out, before it starts over.
@@ -89,6 +90,16 @@ impl Runner<'_> {
             self.dfa.try_search_overlapping_rev(self.cache(), &input, &mut state).ok()?;
             state.get_match().map(|found| found.offset())
         })
+    }
+
+    /// Starts a search of text that comes in pieces, after the byte `before` if there is one.
+    pub(crate) fn walk(
+        &mut self,
+        before: Option<u8>,
+        anchored: bool,
+        any_will_do: bool,
+    ) -> Walk<'_> {
+        Walk::new(self.dfa, self.cache(), before, anchored, any_will_do)
     }
 
     /// Goes up each time the cache is full. Input that defeats the cache makes every byte slow.

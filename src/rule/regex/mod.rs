@@ -1,6 +1,7 @@
 //! A regular expression that is run in linear time, when a rule needs it.
 
 mod machine;
+mod walk;
 
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};

@@ -1,19 +1,65 @@
 //! Logical expressions over subsignatures: `(0|1)>5,2&2=0`.
 
-use crate::rule::{Comparison, Condition};
-use crate::syntax::{Field, Parsed};
+use super::target;
+use crate::rule::{Comparison, Condition, Placement};
+use crate::syntax::{Field, Parsed, Problem};
 
-/// The most levels of parentheses, and of changes between `&` and `|` within one.
+/// The most levels of parentheses, of changes between `&` and `|`, and of triggers.
 const MAX_DEPTH: usize = 32;
+/// A triggered subsignature is copied, with its trigger, to wherever it is named.
+const MAX_SIZE: usize = 256 << 10;
 
-/// Parses an expression that may name the subsignatures below `available`.
-pub(super) fn parse(field: Field<'_>, available: usize) -> Parsed<Condition> {
-    let mut parser = Parser { rest: field, available };
-    let (condition, _) = parser.chain(0)?;
+/// A condition with its measures.
+#[derive(Clone)]
+pub(super) struct Term {
+    pub(super) condition: Condition,
+    /// About as many as the bytes it would take to write it out.
+    pub(super) size: usize,
+    pub(super) height: usize,
+}
+
+impl Term {
+    pub(super) fn of_pattern(index: u32) -> Term {
+        Term { condition: Condition::Found(index), size: 2, height: 0 }
+    }
+
+    /// This term, where a subsignature with that placement can be found at all.
+    pub(super) fn placed(self, placement: Option<Placement>) -> Term {
+        Term { condition: target::if_in_file(self.condition, placement), ..self }
+    }
+
+    fn join(self, operator: Operator, operand: Term) -> Term {
+        let (mut parts, height) = match (operator, self.condition) {
+            (Operator::And, Condition::All(parts)) | (Operator::Or, Condition::Any(parts)) => {
+                (parts, self.height)
+            }
+            (_, other) => (vec![other], self.height + 1),
+        };
+        parts.push(operand.condition);
+        let joined = if operator == Operator::And { Condition::All } else { Condition::Any };
+        Term {
+            condition: joined(parts),
+            size: self.size + operand.size,
+            height: height.max(operand.height + 1),
+        }
+    }
+}
+
+/// Parses an expression in which each number stands for that one of `terms`.
+pub(super) fn parse(field: Field<'_>, terms: &[Term]) -> Parsed<Term> {
+    let mut parser = Parser { rest: field, terms, size: 0 };
+    let term = parser.chain(0)?;
     if !parser.rest.is_empty() {
         return Err(parser.rest.expected("`&` or `|`"));
     }
-    Ok(condition)
+    Ok(term)
+}
+
+/// Moves past `<`, `=` or `>`.
+pub(super) fn comparison(field: &mut Field<'_>) -> Option<Comparison> {
+    let signs = [("=", Comparison::Equal), (">", Comparison::Greater), ("<", Comparison::Less)];
+    *field = field.trim();
+    signs.into_iter().find(|(sign, _)| field.eat(sign)).map(|(_, comparison)| comparison)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,18 +68,16 @@ enum Operator {
     Or,
 }
 
-/// A condition and the depth of its tree.
-type Tree = (Condition, usize);
-
 struct Parser<'a> {
     rest: Field<'a>,
-    available: usize,
+    terms: &'a [Term],
+    size: usize,
 }
 
 impl Parser<'_> {
     /// Operands joined by operators, of which neither binds tighter. ClamAV groups them from the
     /// right, except that within parentheses the last operator is applied last.
-    fn chain(&mut self, depth: usize) -> Parsed<Tree> {
+    fn chain(&mut self, depth: usize) -> Parsed<Term> {
         let start = self.rest;
         let mut earlier = Vec::new();
         let mut last = self.operand(depth)?;
@@ -41,19 +85,15 @@ impl Parser<'_> {
             earlier.push((last, operator));
             last = self.operand(depth)?;
         }
-        let mut outermost = None;
-        if let Some((operand, operator)) = earlier.pop_if(|_| depth > 0) {
-            outermost = Some((operator, std::mem::replace(&mut last, operand)));
-        }
-        let checked = |tree: Tree| if tree.1 > MAX_DEPTH { Err(too_deep(start)) } else { Ok(tree) };
-        // Operands are gathered in reverse, so that a long chain takes linear time.
-        for (operand, operator) in earlier.into_iter().rev() {
-            last = checked(join(last, operator, operand))?;
-        }
-        match outermost {
-            Some((operator, operand)) => checked(join(last, operator, operand)),
-            None => Ok(last),
-        }
+        let outermost = earlier
+            .pop_if(|_| depth > 0)
+            .map(|(operand, operator)| (std::mem::replace(&mut last, operand), operator));
+        let checked =
+            |term: Term| if term.height > MAX_DEPTH { Err(too_deep(start)) } else { Ok(term) };
+        let mut operands = earlier.into_iter().rev().chain(outermost);
+        operands.try_fold(checked(last)?, |term, (operand, operator)| {
+            checked(term.join(operator, operand))
+        })
     }
 
     fn operator(&mut self) -> Option<Operator> {
@@ -61,9 +101,9 @@ impl Parser<'_> {
         operators.into_iter().find(|(sign, _)| self.eat(sign)).map(|(_, operator)| operator)
     }
 
-    fn operand(&mut self, depth: usize) -> Parsed<Tree> {
+    fn operand(&mut self, depth: usize) -> Parsed<Term> {
         let start = self.rest;
-        let (operand, height) = if self.eat("(") {
+        let operand = if self.eat("(") {
             if depth == MAX_DEPTH {
                 return Err(too_deep(start));
             }
@@ -73,23 +113,30 @@ impl Parser<'_> {
             }
             inner
         } else {
-            let index: u32 = self.number("a subsignature's number or `(`")?;
-            if index as usize >= self.available {
-                return Err(
-                    start.malformed(format!("there is no subsignature {index} to use here"))
-                );
-            }
-            (Condition::Found(index), 0)
+            self.subsignature()?
         };
-        let signs = [("=", Comparison::Equal), (">", Comparison::Greater), ("<", Comparison::Less)];
-        let Some((_, comparison)) = signs.into_iter().find(|(sign, _)| self.eat(sign)) else {
-            return Ok((operand, height));
-        };
+        let Some(comparison) = comparison(&mut self.rest) else { return Ok(operand) };
         let count = self.number("a count")?;
         let distinct = if self.eat(",") { self.number("a number of subsignatures")? } else { 0 };
         // ClamAV asks for distinct subsignatures only of a block.
-        let distinct = if matches!(operand, Condition::Found(_)) { 0 } else { distinct };
-        Ok((Condition::Count { of: Box::new(operand), comparison, count, distinct }, height + 1))
+        let is_block = matches!(operand.condition, Condition::All(_) | Condition::Any(_));
+        let (of, distinct) = (Box::new(operand.condition), if is_block { distinct } else { 0 });
+        let condition = Condition::Count { of, comparison, count, distinct };
+        Ok(Term { condition, size: operand.size, height: operand.height + 1 })
+    }
+
+    fn subsignature(&mut self) -> Parsed<Term> {
+        let start = self.rest;
+        let number: usize = self.number("a subsignature's number or `(`")?;
+        let missing = || start.malformed(format!("there is no subsignature {number} to use here"));
+        let term = self.terms.get(number).ok_or_else(missing)?;
+        self.size += term.size;
+        if self.size > MAX_SIZE {
+            let limit = MAX_SIZE >> 10;
+            return Err(start
+                .malformed(format!("the expression and its triggers come to over {limit} KiB")));
+        }
+        Ok(term.clone())
     }
 
     fn number<T: TryFrom<u64>>(&mut self, what: &str) -> Parsed<T> {
@@ -104,18 +151,6 @@ impl Parser<'_> {
     }
 }
 
-fn join((tree, height): Tree, operator: Operator, (operand, operand_height): Tree) -> Tree {
-    let (mut parts, height) = match (operator, tree) {
-        (Operator::And, Condition::All(parts)) | (Operator::Or, Condition::Any(parts)) => {
-            (parts, height)
-        }
-        (_, other) => (vec![other], height + 1),
-    };
-    parts.push(operand);
-    let joined = if operator == Operator::And { Condition::All } else { Condition::Any };
-    (joined(parts), height.max(operand_height + 1))
-}
-
-fn too_deep(field: Field<'_>) -> crate::syntax::Problem {
+fn too_deep(field: Field<'_>) -> Problem {
     field.malformed(format!("the expression nests over {MAX_DEPTH} deep"))
 }

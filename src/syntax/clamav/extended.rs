@@ -2,7 +2,7 @@
 
 use super::macros::Macros;
 use super::target;
-use crate::rule::{Pattern, Rule, Scope};
+use crate::rule::{Condition, Pattern, Rule, Scope};
 use crate::syntax::entry::Entry;
 use crate::syntax::literal::Spelling;
 use crate::syntax::{Parsed, hex, offset};
@@ -27,7 +27,11 @@ pub(super) fn parse(entry: &mut Entry<'_>, macros: &mut Macros) -> Parsed<()> {
     }
     let placement = offset::parse(offset)?;
     let pattern = Pattern::anywhere(vec![hex::parse(body, Spelling::EXACT)?]);
-    entry.add_rule(|name| Rule::single(name, scope, Pattern { placement, ..pattern }));
+    let condition = target::if_in_file(Condition::Found(0), placement);
+    entry.add_rule(|name| Rule {
+        condition,
+        ..Rule::single(name, scope, Pattern { placement, ..pattern })
+    });
     Ok(())
 }
 

@@ -1,12 +1,11 @@
 //! Logical signatures: `Name;Engine:81-255,Target:0;0&1;subsignature;subsignature`.
 
 use super::macros::Macros;
-use super::{expression, subsignature, target};
-use crate::rule::{Condition, Details, Rule, Scope};
+use super::subsignature::Subsignatures;
+use super::{expression, target};
+use crate::rule::{Condition, Details, Header, Rule, Scope};
 use crate::syntax::entry::Entry;
 use crate::syntax::{Field, Parsed};
-
-const MAX_SUBSIGNATURES: usize = 64;
 
 pub(super) fn parse(entry: &mut Entry<'_>, macros: &Macros) -> Parsed<()> {
     let line = entry.line.trim();
@@ -27,16 +26,10 @@ pub(super) fn parse(entry: &mut Entry<'_>, macros: &Macros) -> Parsed<()> {
         return Ok(());
     }
     let (scope, mut requirements) = target_block(block)?;
-    let mut patterns = Vec::new();
-    for field in subsignatures(rest) {
-        if patterns.len() == MAX_SUBSIGNATURES {
-            return Err(
-                field.malformed(format!("there are over {MAX_SUBSIGNATURES} subsignatures"))
-            );
-        }
-        patterns.push(subsignature::parse(field, &patterns, macros)?);
-    }
-    let mut condition = expression::parse(logic, patterns.len())?;
+    let mut subsignatures = Subsignatures::default();
+    split(rest).try_for_each(|field| subsignatures.add(field, macros))?;
+    let Subsignatures { patterns, terms, .. } = subsignatures;
+    let mut condition = expression::parse(logic, &terms)?.condition;
     if !requirements.is_empty() {
         requirements.push(condition);
         condition = Condition::All(requirements);
@@ -46,7 +39,7 @@ pub(super) fn parse(entry: &mut Entry<'_>, macros: &Macros) -> Parsed<()> {
 }
 
 /// Splits at each `;` that is not between the slashes of a regular expression.
-fn subsignatures(mut rest: Field<'_>) -> impl Iterator<Item = Field<'_>> {
+fn split(mut rest: Field<'_>) -> impl Iterator<Item = Field<'_>> {
     std::iter::from_fn(move || {
         if rest.is_empty() {
             return None;
@@ -84,7 +77,13 @@ fn target_block(block: Field<'_>) -> Parsed<(Scope, Vec<Condition>)> {
                 requirements.push(Condition::Size { min, max });
             }
             b"EntryPoint" | b"NumberOfSections" => {
-                return Err(key.unsupported("conditions on executables"));
+                let header = if key.text == b"EntryPoint" {
+                    Header::EntryPoint
+                } else {
+                    Header::SectionCount
+                };
+                let (min, max) = value.range()?.into_inner();
+                requirements.push(Condition::Header { header, min, max });
             }
             b"Container" | b"Intermediates" => {
                 return Err(key.unsupported("conditions on containers"));

@@ -1,10 +1,12 @@
 //! ClamAV's signature formats, each with one signature to a line.
 
+mod byte_compare;
 mod expression;
 mod extended;
 mod hashes;
 mod logical;
 mod macros;
+mod pcre;
 mod subsignature;
 mod target;
 

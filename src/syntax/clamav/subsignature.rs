@@ -1,23 +1,68 @@
-//! One subsignature of a logical signature: hex, a regular expression, a byte comparison or a macro.
+//! The subsignatures of a logical signature: hex, regular expressions, byte comparisons and macros.
 
 use super::macros::Macros;
-use crate::rule::Pattern;
+use super::{byte_compare, expression, pcre};
+use crate::rule::{Condition, Pattern, Test, Triggered};
 use crate::syntax::literal::Modifiers;
 use crate::syntax::{Field, Parsed, hex, offset};
 
-/// Parses the subsignature that follows those in `earlier`.
-pub(super) fn parse(field: Field<'_>, earlier: &[Pattern], macros: &Macros) -> Parsed<Pattern> {
-    if field.first() == Some(b'$') {
-        let first = || field.malformed("a macro cannot be the first subsignature");
-        macros.expand(field, earlier.last().ok_or_else(first)?)
-    } else if field.text.contains(&b'/') {
-        Err(field.unsupported("regular expressions"))
-    } else if field.text.starts_with(b"fuzzy_img#") {
-        Err(field.unsupported("fuzzy image hashes"))
-    } else if field.text.contains(&b'#') {
-        Err(field.unsupported("byte comparisons"))
-    } else {
-        bytes(field)
+const MAX_SUBSIGNATURES: usize = 64;
+
+/// Those read so far.
+#[derive(Default)]
+pub(super) struct Subsignatures {
+    pub(super) patterns: Vec<Pattern>,
+    /// What each one's number means in an expression.
+    pub(super) terms: Vec<expression::Term>,
+    /// The index of each one's pattern, if it has one.
+    indexes: Vec<Option<u32>>,
+}
+
+impl Subsignatures {
+    pub(super) fn add(&mut self, field: Field<'_>, macros: &Macros) -> Parsed<()> {
+        if self.terms.len() == MAX_SUBSIGNATURES {
+            return Err(
+                field.malformed(format!("there are over {MAX_SUBSIGNATURES} subsignatures"))
+            );
+        }
+        if field.first() == Some(b'$') {
+            let previous = self.terms.len().checked_sub(1).and_then(|last| self.pattern_of(last));
+            let previous = previous
+                .ok_or_else(|| field.malformed("a macro must follow a hex subsignature"))?;
+            self.add_pattern(macros.expand(field, &self.patterns[previous as usize])?);
+        } else if field.text.contains(&b'/') {
+            let (trigger, pcre) = pcre::parse(field)?;
+            let trigger = expression::parse(trigger, &self.terms)?.placed(pcre.placement);
+            self.add_test(trigger, Test::Pcre(pcre), field);
+        } else if field.text.starts_with(b"fuzzy_img#") {
+            return Err(field.unsupported("fuzzy image hashes"));
+        } else if field.text.contains(&b'#') {
+            let test = byte_compare::parse(field, |number| self.pattern_of(number))?;
+            self.add_test(expression::Term::of_pattern(test.pattern), Test::Number(test), field);
+        } else {
+            self.add_pattern(bytes(field)?);
+        }
+        Ok(())
+    }
+
+    fn pattern_of(&self, number: usize) -> Option<u32> {
+        *self.indexes.get(number)?
+    }
+
+    fn add_pattern(&mut self, pattern: Pattern) {
+        let index = self.patterns.len() as u32;
+        self.indexes.push(Some(index));
+        self.terms.push(expression::Term::of_pattern(index).placed(pattern.placement));
+        self.patterns.push(pattern);
+    }
+
+    fn add_test(&mut self, trigger: expression::Term, test: Test, field: Field<'_>) {
+        let id = (MAX_SUBSIGNATURES + self.terms.len()) as u32;
+        let (size, height) = (trigger.size + field.text.len(), trigger.height + 1);
+        let condition =
+            Condition::Triggered(Box::new(Triggered { id, trigger: trigger.condition, test }));
+        self.indexes.push(None);
+        self.terms.push(expression::Term { condition, size, height });
     }
 }
 
@@ -32,7 +77,7 @@ fn bytes(field: Field<'_>) -> Parsed<Pattern> {
     Ok(Pattern { placement, ..Pattern::anywhere(forms) })
 }
 
-fn split_modifiers(field: Field<'_>) -> Parsed<(Field<'_>, Modifiers)> {
+pub(super) fn split_modifiers(field: Field<'_>) -> Parsed<(Field<'_>, Modifiers)> {
     let mut modifiers = Modifiers::default();
     let Some(at) = field.text.windows(2).position(|pair| pair == b"::") else {
         return Ok((field, modifiers));

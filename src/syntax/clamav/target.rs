@@ -1,7 +1,7 @@
 //! What a signature is meant for: a type of file, and a range of ClamAV's releases.
 
 use crate::content::Kind;
-use crate::rule::Scope;
+use crate::rule::{Anchor, Condition, Placement, Scope};
 use crate::syntax::{Field, Parsed};
 
 /// The functionality level of ClamAV 1.4.4, whose verdicts we follow. Feeds use levels to give
@@ -24,6 +24,18 @@ pub(super) fn scope(target: Field<'_>) -> Parsed<Scope> {
         12 => Kind::Java,
         _ => return Err(target.unsupported("signatures for other target types")),
     }))
+}
+
+/// `condition`, less what ClamAV does not find: a range counted from the end of a file is dropped
+/// whole if it begins before the file does.
+pub(super) fn if_in_file(condition: Condition, placement: Option<Placement>) -> Condition {
+    match placement {
+        Some(Placement { anchor: Anchor::End, offset, slack: 1.. }) => Condition::All(vec![
+            Condition::Size { min: offset.unsigned_abs(), max: u64::MAX },
+            condition,
+        ]),
+        _ => condition,
+    }
 }
 
 /// Reads the optional `:min:max` that ends a line, and says whether the signature is for us.

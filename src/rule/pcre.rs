@@ -1,0 +1,101 @@
+//! A regular expression with PCRE's meaning, whose matches may be of any length.
+
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, OnceLock};
+
+use pcre2::bytes::RegexBuilder;
+use serde::{Deserialize, Serialize};
+
+use super::{Placement, Regex};
+
+/// The steps that PCRE2 may take over one [`Backtracker::WINDOW`]; it allows no more.
+const MOST_STEPS: u32 = 10_000_000;
+const MOST_STACK: usize = 32 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Pcre {
+    /// Matches wherever the expression does, and runs in linear time.
+    pub(crate) linear: Option<Regex>,
+    /// Whether `linear` has exactly the expression's matches.
+    pub(crate) is_exact: bool,
+    pub(crate) backtracker: Backtracker,
+    /// The subject begins at its offset. Any slack bounds where a match may start.
+    pub(crate) placement: Option<Placement>,
+    /// Whether the slack bounds where the subject ends instead.
+    pub(crate) encompass: bool,
+    /// Whether matches after the first count too. They do not overlap.
+    pub(crate) global: bool,
+}
+
+/// The expression for PCRE2, compiled on first use.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Backtracker {
+    text: String,
+    /// The letters of its inline flags.
+    flags: String,
+    /// Whether a match must start where the search does.
+    pub(crate) anchored: bool,
+    #[serde(skip)]
+    compiled: OnceLock<Option<Arc<pcre2::bytes::Regex>>>,
+}
+
+impl Backtracker {
+    /// How many starts one search tries, unless it is anchored.
+    ///
+    /// PCRE2 counts its steps afresh at each start, which bounds nothing over a whole file. So the
+    /// pattern itself steps over the starts, and one count covers them all.
+    pub(crate) const WINDOW: usize = 1 << 15;
+
+    /// The error is PCRE2's message, and the offset in `text` that it is about.
+    pub(crate) fn new(
+        text: String,
+        flags: String,
+        anchored: bool,
+    ) -> Result<Self, (String, usize)> {
+        let prefix = format!("(?{flags})");
+        let backtracker = Backtracker { text, flags, anchored, compiled: OnceLock::new() };
+        let check = |text: &str| RegexBuilder::new().build(text).map(drop);
+        let alone = check(&format!("{prefix}{}", backtracker.text));
+        alone.and_then(|()| check(&backtracker.framed())).map_err(|error| {
+            let message = error.to_string();
+            let cause = message.splitn(3, ": ").last().unwrap_or_default().to_owned();
+            (cause, error.offset().unwrap_or_default().saturating_sub(prefix.len()))
+        })?;
+        Ok(backtracker)
+    }
+
+    pub(crate) fn compiled(&self) -> Option<&pcre2::bytes::Regex> {
+        let compile = || {
+            let mut builder = RegexBuilder::new();
+            builder.jit_if_available(true).max_jit_stack_size(Some(MOST_STACK));
+            builder.build(&self.framed()).ok().map(Arc::new)
+        };
+        self.compiled.get_or_init(compile).as_deref()
+    }
+
+    fn framed(&self) -> String {
+        let Backtracker { text, flags, .. } = self;
+        let skipped = if self.anchored { 0 } else { Backtracker::WINDOW - 1 };
+        let limits = format!("(*LIMIT_MATCH={MOST_STEPS})(*LIMIT_HEAP={})(*LF)", MOST_STACK >> 10);
+        // What follows the text ends any quotation or comment that it leaves open.
+        format!("{limits}\\G(?s:.{{0,{skipped}}}?)\\K(?{flags}:{text}\\E(?x)\n)")
+    }
+
+    fn key(&self) -> (&str, &str, bool) {
+        (&self.text, &self.flags, self.anchored)
+    }
+}
+
+impl PartialEq for Backtracker {
+    fn eq(&self, other: &Backtracker) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Backtracker {}
+
+impl Hash for Backtracker {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.key().hash(hasher);
+    }
+}
