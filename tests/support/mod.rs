@@ -2,6 +2,7 @@
 //! `#[path = "../support/mod.rs"] pub mod support;`.
 
 mod daemon;
+pub mod executables;
 mod run;
 mod sandbox;
 

@@ -5,7 +5,10 @@ pub mod support;
 
 mod case;
 mod conditions;
+mod damage;
+mod elf;
 mod modules;
+mod pe;
 mod reference;
 mod rules;
 mod strings;
@@ -41,4 +44,6 @@ tables! {
     references: rules::references,
     refusals: rules::refusals,
     small_modules: modules::cases,
+    pe_module: pe::cases,
+    elf_module: elf::cases,
 }
