@@ -23,9 +23,10 @@ pub(super) fn translate(text: &[u8], letters: &str) -> Option<Translated> {
     let mut flags = Flags::default();
     letters.bytes().try_for_each(|letter| flags.set(letter, true))?;
     let mut translator = Translator { rest: Field::new(text), out: String::new(), is_exact: true };
-    translator.alternatives(flags, 0)?;
+    let shape = translator.alternatives(flags, 0)?;
     let Translator { rest, out, is_exact } = translator;
-    rest.is_empty().then_some(Translated { text: out, is_exact })
+    rest.is_empty()
+        .then_some(Translated { text: out, is_exact: is_exact && !shape.can_end_at_line_start })
 }
 
 #[derive(Clone, Copy, Default)]
@@ -56,10 +57,12 @@ impl Flags {
 struct Shape {
     states: u64,
     can_be_empty: bool,
+    /// With a multi-line `^`, which in PCRE does not match after a newline that ends the subject.
+    can_end_at_line_start: bool,
 }
 
-const BYTE: Shape = Shape { states: 1, can_be_empty: false };
-const NOTHING: Shape = Shape { states: 1, can_be_empty: true };
+const BYTE: Shape = Shape { states: 1, can_be_empty: false, can_end_at_line_start: false };
+const NOTHING: Shape = Shape { can_be_empty: true, ..BYTE };
 
 struct Translator<'a> {
     rest: Field<'a>,
@@ -70,11 +73,13 @@ struct Translator<'a> {
 impl Translator<'_> {
     /// Up to the end of the text or of a group.
     fn alternatives(&mut self, mut flags: Flags, depth: usize) -> Option<Shape> {
-        let (mut whole, mut branch_can_be_empty) = (Shape { states: 0, can_be_empty: false }, true);
+        let (mut whole, mut branch) = (BYTE, NOTHING);
         loop {
             self.pass_over_blanks(flags);
             if matches!(self.rest.first(), None | Some(b')' | b'|')) {
-                whole.can_be_empty |= std::mem::replace(&mut branch_can_be_empty, true);
+                whole.can_be_empty |= branch.can_be_empty;
+                whole.can_end_at_line_start |= branch.can_end_at_line_start;
+                branch = NOTHING;
                 if !self.rest.eat("|") {
                     return Some(whole);
                 }
@@ -84,7 +89,9 @@ impl Translator<'_> {
             let atom = self.atom(&mut flags, depth)?;
             let part = self.repetition(atom, flags)?;
             whole.states = Some(whole.states + part.states).filter(|&sum| sum <= MAX_STATES)?;
-            branch_can_be_empty &= part.can_be_empty;
+            branch.can_be_empty &= part.can_be_empty;
+            branch.can_end_at_line_start &= part.can_be_empty;
+            branch.can_end_at_line_start |= part.can_end_at_line_start;
         }
     }
 
@@ -109,9 +116,7 @@ impl Translator<'_> {
         let set = match next(&mut self.rest)? {
             b'(' => return self.group(flags, depth),
             b'^' if flags.multi_line => {
-                // PCRE's does not match after a newline that ends the subject.
-                self.is_exact &= self.rest.first().is_some_and(|byte| !b"$|)".contains(&byte));
-                return Some(self.assertion("(?m:^)"));
+                return Some(Shape { can_end_at_line_start: true, ..self.assertion("(?m:^)") });
             }
             b'^' => return Some(self.assertion("\\A")),
             b'$' if flags.multi_line => return Some(self.assertion("(?m:$)")),
@@ -213,6 +218,7 @@ impl Translator<'_> {
         Some(Shape {
             states: (atom.states + 1) * copies,
             can_be_empty: atom.can_be_empty || min == 0,
+            ..atom
         })
     }
 
