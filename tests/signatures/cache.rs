@@ -1,0 +1,109 @@
+//! The cache of compiled sources.
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, SystemTime};
+
+use weirscan::Compiler;
+
+use super::detected;
+use super::support::Sandbox;
+
+/// A source that is large enough to be cached, with one signature for `word`.
+fn large(word: &str) -> String {
+    format!("{word}:0:*:{}\n{}", hex::encode(word), "#".repeat(300 << 10))
+}
+
+fn compiler(sandbox: &Sandbox, source: &str) -> Compiler {
+    Compiler::new().add_path(sandbox.path(source)).cache(sandbox.path("cache")).clone()
+}
+
+/// What is found in a text of all the words, and whether that took compiling.
+fn scan(mut compiler: Compiler) -> (String, bool) {
+    let compiled = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&compiled);
+    let database = compiler.on_progress(move |_, _, _| flag.store(true, Relaxed)).build().unwrap();
+    (detected(&database, "one two six").join(" "), compiled.load(Relaxed))
+}
+
+fn entries(folder: PathBuf) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.extension().is_some_and(|end| end == "wdb")).collect()
+}
+
+#[test]
+fn an_entry_is_used_until_a_source_or_an_option_changes() {
+    let sandbox = Sandbox::new();
+    let source = sandbox.write("db/a.ndb", large("one"));
+    let run = || scan(compiler(&sandbox, "db"));
+    assert_eq!([run(), run()], [("one".into(), true), ("one".into(), false)]);
+
+    // The same size and time, as `rsync -t` may leave them.
+    let modified = source.metadata().unwrap().modified().unwrap();
+    let replacement = sandbox.write("replacement", large("two"));
+    File::open(&replacement).unwrap().set_modified(modified).unwrap();
+    fs::rename(replacement, source).unwrap();
+    assert_eq!(run(), ("two".into(), true));
+
+    sandbox.write("db/b.ndu", "six:0:*:736978");
+    assert_eq!([run(), run()], [("two".into(), true), ("two".into(), false)]);
+    assert_eq!(entries(sandbox.path("cache")).len(), 1);
+    assert_eq!(scan(compiler(&sandbox, "db").pua(true).clone()), ("six two".into(), true));
+}
+
+#[test]
+fn a_damaged_entry_is_replaced() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.ndb", large("one"));
+    let run = || scan(compiler(&sandbox, "a.ndb"));
+    run();
+    fs::write(&entries(sandbox.path("cache"))[0], "damaged").unwrap();
+    assert_eq!([run(), run()], [("one".into(), true), ("one".into(), false)]);
+}
+
+#[test]
+fn a_cache_that_is_unusable_or_shared_is_passed_over() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.ndb", large("one"));
+    let run = || scan(compiler(&sandbox, "a.ndb"));
+    let in_the_way = sandbox.write("cache", "");
+    assert_eq!([run(), run()], [("one".into(), true), ("one".into(), true)]);
+    fs::remove_file(in_the_way).unwrap();
+    run();
+    sandbox.chmod("cache", 0o777);
+    assert_eq!(run(), ("one".into(), true));
+}
+
+#[test]
+fn old_and_surplus_entries_are_pruned_and_other_files_left() {
+    let sandbox = Sandbox::new();
+    let add = |number: u32| {
+        sandbox.write(format!("{number}.ndb"), large("one"));
+        scan(compiler(&sandbox, &format!("{number}.ndb")));
+    };
+    add(0);
+    let old = entries(sandbox.path("cache")).remove(0);
+    let foreign = sandbox.write("cache/my-own.wdb", "");
+    for path in [&old, &foreign] {
+        let long_ago = SystemTime::now() - Duration::from_secs(40 * 24 * 60 * 60);
+        File::open(path).unwrap().set_modified(long_ago).unwrap();
+    }
+    add(1);
+    assert!(!old.exists() && foreign.exists());
+    (2..12).for_each(add);
+    assert_eq!(entries(sandbox.path("cache")).len(), 8 + 1);
+}
+
+#[test]
+fn the_program_caches_in_the_home_folder_unless_told_not_to() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.ndb", large("one"));
+    sandbox.write("sample", "one");
+    let cache = || entries(sandbox.home().join(".cache/weir")).len();
+    sandbox.run("scan -d a.ndb --no-cache sample").exits(1);
+    assert_eq!(cache(), 0);
+    sandbox.run("scan -d a.ndb sample").exits(1);
+    assert_eq!(cache(), 1);
+}

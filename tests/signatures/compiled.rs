@@ -1,0 +1,114 @@
+//! Compiled databases as sources, and the sources that they embed.
+
+use std::fs;
+use std::sync::{Arc, Mutex};
+
+use weirscan::{Compiler, Database, Stage};
+
+use super::support::Sandbox;
+use super::{compile, detected, skipped};
+
+#[test]
+fn the_same_sources_give_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.ndb", (0..200).map(|n| format!("N{n}:0:*:{n:08x}*61\n")).collect::<String>());
+    let [first, second] = ["1.wdb", "2.wdb"].map(|name| {
+        let database = Compiler::new()
+            .add_built_in()
+            .add_path(sandbox.root())
+            .exclude(sandbox.path("1.wdb"))
+            .build();
+        database.unwrap().save(sandbox.path(name)).unwrap();
+        fs::read(sandbox.path(name)).unwrap()
+    });
+    assert!(first == second);
+}
+
+#[test]
+fn databases_merge_with_each_other_and_with_sources() {
+    let sandbox = Sandbox::new();
+    compile(&[("a.list", "one\ntwo")]).save(sandbox.mkdir("db").join("a.wdb")).unwrap();
+    compile(&[("b.list", "three")]).save(sandbox.path("any-name")).unwrap();
+    sandbox.write("db/local.ign2", "two");
+    let mut compiler = Compiler::new();
+    compiler
+        .add_path(sandbox.path("db"))
+        .add_path(sandbox.path("any-name"))
+        .add_text_pattern(b"four");
+    assert_eq!(
+        detected(&compiler.build().unwrap(), "one two three four"),
+        ["four", "one", "three"]
+    );
+}
+
+#[test]
+fn strict_mode_applies_to_a_compiled_database() {
+    let sandbox = Sandbox::new();
+    compile(&[("a.ndb", "Good:0:*:6162\nBad:0:*:6")]).save(sandbox.path("a.wdb")).unwrap();
+    let error = Compiler::new().add_path(sandbox.path("a.wdb")).strict(true).build().unwrap_err();
+    assert!(error.to_string().contains("a.ndb:2:10: Bad"), "{error}");
+}
+
+#[test]
+fn a_truncated_damaged_or_foreign_file_is_refused() {
+    let sandbox = Sandbox::new();
+    compile(&[("a.list", "one")]).save(sandbox.path("a.wdb")).unwrap();
+    let whole = fs::read(sandbox.path("a.wdb")).unwrap();
+    let mut damaged = whole.clone();
+    damaged[whole.len() / 2] ^= 1;
+    let cases: [(&[u8], &str); 5] = [
+        (&whole[..whole.len() - 1], "truncated"),
+        (&whole[..20], "truncated"),
+        (&damaged, "damaged"),
+        (b"", "not a weir database"),
+        (b"PK\x03\x04", "not a weir database"),
+    ];
+    for (bytes, cause) in cases {
+        let path = sandbox.write("bad.wdb", bytes);
+        let alone = Compiler::new().add_path(&path).build();
+        let merged = Compiler::new().add_path(&path).add_built_in().build();
+        for error in
+            [Database::open(&path), alone, merged].map(|opened| opened.unwrap_err().to_string())
+        {
+            assert!(error.contains("bad.wdb: ") && error.contains(cause), "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_phishing_list_is_not_taken_for_a_database() {
+    let database = compile(&[("a.list", "a"), ("daily.wdb", "M:a.example:b.example\n")]);
+    assert_eq!(skipped(&database), ["daily.wdb:1:1: phishing rules are not supported"]);
+}
+
+#[test]
+fn the_manifest_accounts_for_every_signature() {
+    let database = compile(&[
+        ("a.cbc", "ClamBC\nmore\n"),
+        ("a.ign2", "Muted"),
+        ("a.ldb", "Icon;Target:1,IconGroup1:x;0;6162\nNew;Engine:900-999,Target:0;what;ever"),
+        ("a.ndb", "A:0:*:6162\nB:0:*:6\nMuted:0:*:6162"),
+    ]);
+    let manifest = database.manifest().unwrap();
+    let counts: Vec<_> =
+        manifest.sources.iter().map(|file| (&*file.format, file.loaded, file.skipped)).collect();
+    assert_eq!(counts, [("cbc", 0, 1), ("ign2", 0, 0), ("ldb", 0, 1), ("ndb", 1, 1)]);
+    assert_eq!((manifest.malformed, manifest.ignored, manifest.other_releases), (1, 1, 1));
+    let summary = "not supported, so not run: bytecode signatures (1), icon signatures (1)";
+    assert_eq!(manifest.unsupported_summary().unwrap(), summary);
+    assert!(!manifest.built_in_only);
+}
+
+#[test]
+fn progress_goes_through_each_stage_to_its_end() {
+    let sandbox = Sandbox::new();
+    let path = sandbox.write("a.list", "one\ntwo\n");
+    let heard = Arc::new(Mutex::new(Vec::new()));
+    let log = Arc::clone(&heard);
+    let listener = move |stage, done, total| log.lock().unwrap().push((stage, done, total));
+    Compiler::new().add_path(path).on_progress(listener).build().unwrap();
+    let mut heard = heard.lock().unwrap().clone();
+    heard.retain(|(_, done, total)| done == total);
+    heard.dedup();
+    assert_eq!(heard, [(Stage::Reading, 8, 8), (Stage::Parsing, 8, 8), (Stage::Indexing, 0, 0)]);
+}

@@ -1,0 +1,33 @@
+//! Signature text past each stated limit is refused, and the rest still loads.
+
+use super::{compile, refusal};
+
+#[test]
+fn text_past_a_limit_is_refused_by_name() {
+    let nested = |open: &str, inner: &str, close: &str| {
+        format!("{}{inner}{}", open.repeat(100_000), close.repeat(100_000))
+    };
+    let logical = |logic: String| format!("N;Target:0;{logic};6162");
+    let cases = [
+        ("a.ndb", format!("N:0:*:{}", "61".repeat(1 << 20)), "the line is longer than 1 MiB"),
+        ("a.ndb", format!("N:0:*:{}", "61".repeat(100_000)), "spans more than"),
+        ("a.ndb", format!("{}:0:*:6162", "N".repeat(1025)), "the name is longer than 1024 bytes"),
+        ("a.ndb", format!("N:0:*:{}", nested("(", "61", "|62)")), "alternatives nest over 16 deep"),
+        ("a.ldb", logical(nested("(", "0", ")")), "the expression nests over 32 deep"),
+        ("a.ldb", logical("0&0|".repeat(1000) + "0"), "the expression nests over 32 deep"),
+        ("a.ldb", logical("0|".repeat(200_000) + "0"), "come to over 256 KiB"),
+        ("a.ldb", logical("0".to_owned() + &";6162".repeat(64)), "over 64 subsignatures"),
+        ("a.toml", format!("[[signature]]\nall = {}", nested("[{all=", "1", "}]")), "invalid TOML"),
+    ];
+    for (name, text, cause) in cases {
+        let message = refusal(name, text);
+        assert!(message.contains(cause) && message.len() < 300, "{message}");
+    }
+}
+
+#[test]
+fn a_flood_of_bad_lines_is_counted_but_not_all_listed() {
+    let database = compile(&[("a.hdb", "bad\n".repeat(6000)), ("b.list", "b".into())]);
+    let manifest = database.manifest().unwrap();
+    assert_eq!((manifest.malformed, manifest.skipped.len()), (6000, 5000));
+}
