@@ -23,6 +23,7 @@ mod sync;
 mod syntax;
 #[cfg(feature = "cli")]
 mod systemd;
+mod unpack;
 
 pub use compile::{Compiler, Stage};
 pub use database::{Database, Manifest, SignatureContainer, Skipped, SourceFile};
@@ -30,3 +31,4 @@ pub use engine::{Cause, Detection, Match, Reason};
 pub use error::Error;
 pub use rule::Metadata;
 pub use scan::{Report, ScanOptions, Scanner, Status, Stream};
+pub use unpack::Limits;

@@ -79,3 +79,24 @@ impl Container {
         })
     }
 }
+
+/// The containers around an object, as many as a signature can ask about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Ancestry([Option<Container>; Ancestry::MOST]);
+
+impl Ancestry {
+    pub(crate) const MOST: usize = 16;
+
+    /// The ancestry of a member of `container`, which has this one.
+    pub(crate) fn within(mut self, container: Container) -> Ancestry {
+        self.0.rotate_left(1);
+        self.0[Ancestry::MOST - 1] = Some(container);
+        self
+    }
+
+    /// Whether the innermost containers are `wanted`, outermost first. `None` stands for any.
+    pub(crate) fn ends_with(&self, wanted: &[Option<Container>]) -> bool {
+        let mut pairs = self.0.iter().rev().zip(wanted.iter().rev());
+        pairs.all(|(actual, wanted)| actual.is_some() && (wanted.is_none() || wanted == actual))
+    }
+}

@@ -10,7 +10,7 @@ mod space;
 mod spool;
 mod typing;
 
-pub(crate) use container::Container;
+pub(crate) use container::{Ancestry, Container};
 pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use executable::{Executable, Extent};
 pub(crate) use kind::Kind;

@@ -1,7 +1,11 @@
 //! Scanning one object, and many in parallel.
 
+mod keeper;
+mod layer;
+mod members;
 mod object;
 mod options;
+mod outcome;
 mod progress;
 mod report;
 mod scanner;

@@ -1,12 +1,10 @@
 //! One object on its way through the engine.
 
-use std::io;
-
+use super::ScanOptions;
 use super::views::Views;
-use super::{Report, ScanOptions};
-use crate::content::{self, HEAD_LENGTH, Prose, Source};
+use crate::content::{self, HEAD_LENGTH, Kind, Prose, Source};
 use crate::database::Database;
-use crate::engine::{Cause, Findings, Matcher};
+use crate::engine::{Findings, Matcher};
 
 /// Reusable from object to object.
 pub(super) struct Object {
@@ -16,6 +14,9 @@ pub(super) struct Object {
     /// The first bytes, while there are too few to tell the object's kind by.
     head: Vec<u8>,
     is_typed: bool,
+    /// What to scan the object as, whatever its bytes say.
+    imposed: Option<Kind>,
+    typing: (Kind, Prose),
     /// Known only of an object that can be read again.
     size: Option<u64>,
     length: u64,
@@ -35,6 +36,8 @@ impl Object {
             unpacks: options.unpack,
             head: Vec::new(),
             is_typed: false,
+            imposed: None,
+            typing: (Kind::Other, Prose::None),
             size: None,
             length: 0,
         }
@@ -49,6 +52,21 @@ impl Object {
     /// Tells YARA rules the path of the objects from here on; empty for none.
     pub(super) fn name(&mut self, path: &[u8]) {
         self.matcher.name(path);
+    }
+
+    /// Scans the objects from here on as `kind`, or else as what their bytes say.
+    pub(super) fn impose(&mut self, kind: Option<Kind>) {
+        self.imposed = kind;
+    }
+
+    /// What the object is. Known once it has ended or [`HEAD_LENGTH`] bytes were fed.
+    pub(super) fn typing(&self) -> (Kind, Prose) {
+        self.typing
+    }
+
+    /// The object's size, or as much as was fed of a stream.
+    pub(super) fn size(&self) -> u64 {
+        self.size.unwrap_or(self.length)
     }
 
     pub(super) fn feed(&mut self, mut bytes: &[u8]) {
@@ -77,22 +95,20 @@ impl Object {
         self.is_typed && self.matcher.is_done()
     }
 
-    pub(super) fn finish(&mut self, source: Option<&dyn Source>) -> Report {
+    pub(super) fn finish(&mut self, source: Option<&dyn Source>) -> Findings {
         self.release_head();
         let is_whole = !self.is_done();
         let mut findings = self.matcher.finish(source);
         self.views.finish(source, is_whole, &mut findings);
-        self.report(findings)
+        findings
     }
 
-    /// Ends an object that could not be read to its end.
-    pub(super) fn abandon(&mut self, error: &io::Error) -> Report {
+    /// Ends an object that was not read to its end.
+    pub(super) fn abandon(&mut self) -> Findings {
         self.release_head();
         let mut findings = self.matcher.abandon();
         self.views.finish(None, false, &mut findings);
-        let mut report = self.report(findings);
-        report.note(Cause::Failure, error);
-        report
+        findings
     }
 
     fn release_head(&mut self) {
@@ -107,21 +123,13 @@ impl Object {
     fn begin(&mut self, head: &[u8]) {
         self.is_typed = true;
         let (kind, prose) = content::classify(head);
-        self.matcher.start(kind, self.size);
+        self.typing = (kind, prose);
+        self.matcher.start(self.imposed.unwrap_or(kind), self.size);
         self.views.start(if self.unpacks { prose } else { Prose::None }, self.size.is_some());
     }
 
     fn pass_on(&mut self, bytes: &[u8]) {
         self.matcher.feed(bytes);
         self.views.feed(bytes);
-    }
-
-    fn report(&self, Findings { detections, reasons, is_allowed }: Findings) -> Report {
-        let size = self.size.unwrap_or(self.length);
-        if is_allowed {
-            Report { size, ..Report::default() }
-        } else {
-            Report { size, detections, reasons }
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::automaton::Kernel;
 use crate::engine::Settings;
+use crate::unpack::Limits;
 
 /// Settings for a [`Scanner`](super::Scanner). Start from [`ScanOptions::default`] and set fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,8 +22,11 @@ pub struct ScanOptions {
     pub filter: bool,
     /// How many bytes to read at a time, from 1 up. It never changes a verdict.
     pub chunk_size: usize,
-    /// The most bytes kept of a pipe or stream, when signatures may need a second look at it.
+    /// The most bytes kept of a pipe or stream, when signatures may need a second look at it or
+    /// it is a container that cannot be opened as it flows.
     pub max_spool: u64,
+    /// What unpacking one object may cost.
+    pub limits: Limits,
 }
 
 impl Default for ScanOptions {
@@ -36,6 +40,7 @@ impl Default for ScanOptions {
             filter: true,
             chunk_size: 256 << 10,
             max_spool: 4 << 30,
+            limits: Limits::default(),
         }
     }
 }

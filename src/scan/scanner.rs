@@ -2,27 +2,25 @@
 
 use std::fmt;
 use std::fs::{File, Metadata};
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::object::Object;
+use super::layer::{CHUNKS_READ_WHOLE, Layer};
+use super::members::Pool;
 use super::{Progress, Report, ScanOptions, Stream};
 use crate::content::{FileSource, Source};
 use crate::database::Database;
 
-/// A file of up to this many chunks is read in one go, so that a second look at it reads nothing.
-const CHUNKS_READ_WHOLE: usize = 8;
 /// Larger chunks than this would only take memory.
 const LARGEST_CHUNK: usize = 16 << 20;
 const SPOOL_IN_MEMORY: usize = 2 << 20;
 
 /// Scans objects one after another, reusing its buffers. Give each thread a clone.
 pub struct Scanner {
-    database: Database,
-    options: ScanOptions,
-    progress: Arc<Progress>,
-    object: Object,
+    top: Layer,
+    pool: Pool,
+    /// For a file that is read in one go.
     buffer: Vec<u8>,
 }
 
@@ -30,30 +28,24 @@ impl Scanner {
     /// A scanner for the database's signatures.
     pub fn new(database: &Database, mut options: ScanOptions) -> Scanner {
         options.chunk_size = options.chunk_size.clamp(1, LARGEST_CHUNK);
-        let object = Object::new(database, &options, SPOOL_IN_MEMORY);
-        Scanner {
-            database: database.clone(),
-            options,
-            progress: Arc::default(),
-            object,
-            buffer: Vec::new(),
-        }
+        let top = Layer::new(database, &options, SPOOL_IN_MEMORY);
+        Scanner { top, pool: Pool::new(database, options), buffer: Vec::new() }
     }
 
     /// Makes this scanner and its later clones report to `progress`.
     pub(crate) fn observe(&mut self, progress: Arc<Progress>) {
-        self.progress = progress;
+        self.pool.context.progress = progress;
     }
 
     /// Scans an object that is in memory.
     pub fn scan_bytes(&mut self, bytes: &[u8]) -> Report {
-        self.object.name(&[]);
+        self.top.object.name(&[]);
         self.scan_source(&bytes)
     }
 
     /// Scans all that `reader` gives, in bounded memory.
     pub fn scan_reader(&mut self, mut reader: impl Read) -> Report {
-        self.object.name(&[]);
+        self.top.object.name(&[]);
         self.scan_dyn_reader(&mut reader)
     }
 
@@ -67,7 +59,7 @@ impl Scanner {
 
     /// Starts the scan of an object that will be fed in chunks.
     pub fn stream(&self) -> Stream {
-        Stream::new(&self.database, &self.options)
+        Stream::new(&self.pool.context.database, &self.pool.context.options)
     }
 
     pub(crate) fn scan_open(
@@ -76,7 +68,7 @@ impl Scanner {
         metadata: &Metadata,
         path: Option<&Path>,
     ) -> Report {
-        self.object.name(path.map_or(&[], |path| path.as_os_str().as_encoded_bytes()));
+        self.top.object.name(path.map_or(&[], |path| path.as_os_str().as_encoded_bytes()));
         let size = metadata.len();
         // Files that the kernel makes up claim no size or a wrong one, and take no room.
         let is_made_up =
@@ -85,7 +77,7 @@ impl Scanner {
             return self.scan_dyn_reader(&mut file);
         }
         let source = FileSource { file, size };
-        if size > self.options.chunk_size.saturating_mul(CHUNKS_READ_WHOLE) as u64 {
+        if size > self.pool.context.options.chunk_size.saturating_mul(CHUNKS_READ_WHOLE) as u64 {
             return self.scan_source(&source);
         }
         let mut buffer = std::mem::take(&mut self.buffer);
@@ -98,50 +90,20 @@ impl Scanner {
     }
 
     fn scan_source(&mut self, source: &dyn Source) -> Report {
-        let size = source.size();
-        self.object.start(Some(size));
-        // Bytes in memory gain nothing from being cut, unless it is to see progress.
-        let step = self.options.chunk_size.saturating_mul(if source.in_memory(0, 1).is_some() {
-            CHUNKS_READ_WHOLE
-        } else {
-            1
-        });
-        for position in (0..size).step_by(step) {
-            if self.object.is_done() {
-                break;
-            }
-            let chunk = source.piece(position, step, &mut self.buffer);
-            match chunk.and_then(|chunk| self.progress.advance(chunk.len()).map(|()| chunk)) {
-                Ok(chunk) => self.object.feed(chunk),
-                Err(error) => return self.object.abandon(&error),
-            }
-        }
-        self.object.finish(Some(source))
+        self.pool.descend(|descent| self.top.scan_source(source, descent))
     }
 
     fn scan_dyn_reader(&mut self, reader: &mut dyn Read) -> Report {
-        let chunk_size = self.options.chunk_size;
-        self.buffer.resize(self.buffer.len().max(chunk_size), 0);
-        self.object.start(None);
-        while !self.object.is_done() {
-            let length = reader.read(&mut self.buffer[..chunk_size]);
-            match self.progress.advance(*length.as_ref().unwrap_or(&0)).and(length) {
-                Ok(0) => break,
-                Ok(length) => self.object.feed(&self.buffer[..length]),
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return self.object.abandon(&error),
-            }
-        }
-        self.object.finish(None)
+        self.pool.descend(|descent| self.top.scan_reader(reader, descent))
     }
 }
 
 impl Clone for Scanner {
     fn clone(&self) -> Scanner {
-        Scanner {
-            progress: self.progress.clone(),
-            ..Scanner::new(&self.database, self.options.clone())
-        }
+        let mut clone =
+            Scanner::new(&self.pool.context.database, self.pool.context.options.clone());
+        clone.observe(self.pool.context.progress.clone());
+        clone
     }
 }
 
@@ -149,8 +111,8 @@ impl fmt::Debug for Scanner {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter
             .debug_struct("Scanner")
-            .field("database", &self.database)
-            .field("options", &self.options)
+            .field("database", &self.pool.context.database)
+            .field("options", &self.pool.context.options)
             .finish_non_exhaustive()
     }
 }

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::object::Object;
+use super::layer::Layer;
+use super::members::Pool;
 use super::{Report, ScanOptions};
 use crate::database::Database;
 
@@ -11,21 +12,25 @@ const SPOOL_IN_MEMORY: usize = 128 << 10;
 
 /// The scan of one object that is fed in chunks. It owns all it needs, so it can wait between
 /// chunks and move between threads.
-pub struct Stream(Box<Object>);
+pub struct Stream {
+    top: Box<Layer>,
+    pool: Pool,
+}
 
 impl Stream {
     pub(super) fn new(database: &Database, options: &ScanOptions) -> Stream {
-        Stream(Box::new(Object::new(database, options, SPOOL_IN_MEMORY)))
+        let top = Box::new(Layer::new(database, options, SPOOL_IN_MEMORY));
+        Stream { top, pool: Pool::new(database, options.clone()) }
     }
 
     /// Scans the next bytes. How the object is cut into chunks never changes the report.
     pub fn feed(&mut self, chunk: &[u8]) {
-        self.0.feed(chunk);
+        self.top.feed(chunk);
     }
 
-    /// Ends the object.
+    /// Ends the object. A container has been kept until now, and this scans its members.
     pub fn finish(mut self) -> Report {
-        self.0.finish(None)
+        self.pool.descend(|descent| self.top.finish(descent))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::num::NonZero;
 
+use super::unpack::UnpackOptions;
 use super::values;
 use crate::ScanOptions;
 
@@ -32,9 +33,12 @@ pub(crate) struct EngineOptions {
     #[arg(long)]
     no_filter: bool,
 
-    /// The most that is kept of a pipe or stream for signatures that need a second look
+    /// The most that is kept of a pipe or stream for a second look or to unpack it
     #[arg(long, value_name = "BYTES", default_value = "4G", value_parser = values::size)]
     max_spool: u64,
+
+    #[command(flatten)]
+    unpack: UnpackOptions,
 }
 
 impl EngineOptions {
@@ -45,6 +49,7 @@ impl EngineOptions {
             filter: !self.no_filter,
             chunk_size: self.chunk_size,
             max_spool: self.max_spool,
+            limits: self.unpack.limits(),
             ..ScanOptions::default()
         }
     }

@@ -4,6 +4,7 @@ mod engine;
 mod quarantine;
 mod selection;
 mod signatures;
+mod unpack;
 pub(crate) mod values;
 
 pub(crate) use engine::EngineOptions;

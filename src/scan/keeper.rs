@@ -1,0 +1,166 @@
+//! Deciding, as an object goes by, whether there will be anything to open, and keeping that.
+
+use std::io;
+
+use crate::content::{MarkupWatch, Prose, Source, Spool};
+use crate::unpack::{self, HEAD_SIZE, Lookout, Opener, Sighting};
+
+/// Searches the bytes that no container accounts for.
+pub(super) struct Watch {
+    lookout: Lookout,
+    /// Present while markup further on would still make the object HTML.
+    markup: Option<MarkupWatch>,
+}
+
+impl Watch {
+    /// The first chunk will be from `position` of an object that reads as `prose`.
+    pub(super) fn new(position: u64, prose: Prose) -> Watch {
+        let mut lookout = Lookout::new(position);
+        if matches!(prose, Prose::Html(_)) {
+            lookout.expect_html();
+        }
+        let may_be_html = matches!(prose, Prose::TextOrHtml | Prose::NoneOrHtml);
+        Watch { lookout, markup: may_be_html.then(MarkupWatch::default) }
+    }
+
+    pub(super) fn feed(&mut self, chunk: &[u8]) -> Option<Sighting> {
+        let Some(markup) = &mut self.markup else { return self.lookout.feed(chunk) };
+        let before = markup.clone();
+        if !markup.feed(chunk) {
+            return self.lookout.feed(chunk);
+        }
+        // URIs count from the very byte that shows markup, however the object is cut into chunks.
+        let (mut plain, mut marked) = (0, chunk.len());
+        while plain + 1 < marked {
+            let middle = (plain + 1).saturating_mul(2).min(plain.midpoint(marked));
+            *(if before.clone().feed(&chunk[..middle]) { &mut marked } else { &mut plain }) =
+                middle;
+        }
+        self.markup = None;
+        self.lookout.feed(&chunk[..marked]).or_else(|| {
+            self.lookout.expect_html();
+            let mut sighting = self.lookout.feed(&chunk[marked..])?;
+            // What came before the second part may be of this chunk.
+            let within = sighting.earlier.len().min(marked);
+            sighting.earlier.truncate(sighting.earlier.len() - within);
+            sighting.skipped += marked - within;
+            Some(sighting)
+        })
+    }
+
+    pub(super) fn finish(&mut self) -> Option<Sighting> {
+        self.lookout.finish()
+    }
+
+    pub(super) fn is_html(&self) -> bool {
+        self.lookout.is_html()
+    }
+}
+
+/// What the kept bytes are.
+#[derive(Clone, Copy)]
+pub(super) enum Kept {
+    /// The whole object.
+    Container(Opener),
+    /// The object from the first thing embedded in it.
+    Embedded { html: bool },
+}
+
+enum State {
+    /// Collecting the head, by which a container is recognised.
+    Starting,
+    Watching(Watch),
+    Keeping(Kept),
+}
+
+/// For an object that cannot be read again. Plain data is never kept.
+pub(super) struct Keeper {
+    state: State,
+    head: Vec<u8>,
+    spool: Spool,
+    max_spool: u64,
+    /// Why not everything was kept.
+    loss: Option<io::Error>,
+}
+
+impl Keeper {
+    pub(super) fn new(most_in_memory: usize, max_spool: u64) -> Keeper {
+        let spool = Spool::new(most_in_memory, max_spool);
+        Keeper { state: State::Starting, head: Vec::new(), spool, max_spool, loss: None }
+    }
+
+    /// Forgets the object, and lets go of any temporary file.
+    pub(super) fn clear(&mut self) {
+        (self.state, self.loss) = (State::Starting, None);
+        self.head.clear();
+        self.spool.clear();
+    }
+
+    /// Starts on what follows a container that has been opened as it flowed.
+    pub(super) fn watch_from(&mut self, position: u64) {
+        self.state = State::Watching(Watch::new(position, Prose::None));
+    }
+
+    /// `prose` has to be right only once the head has been fed.
+    pub(super) fn feed(&mut self, chunk: &[u8], prose: Prose) {
+        match &mut self.state {
+            State::Starting => {
+                let (head, rest) = chunk.split_at(chunk.len().min(HEAD_SIZE - self.head.len()));
+                self.head.extend_from_slice(head);
+                if self.head.len() == HEAD_SIZE {
+                    self.decide(prose);
+                    self.feed(rest, prose);
+                }
+            }
+            State::Watching(watch) => {
+                if let Some(Sighting { earlier, skipped, .. }) = watch.feed(chunk) {
+                    self.state = State::Keeping(Kept::Embedded { html: watch.is_html() });
+                    self.keep(&earlier);
+                    self.keep(&chunk[skipped..]);
+                }
+            }
+            State::Keeping(_) => self.keep(chunk),
+        }
+    }
+
+    /// What there is to open, and why that is not all of it.
+    pub(super) fn finish(
+        &mut self,
+        prose: Prose,
+    ) -> Option<(Kept, &dyn Source, Option<&io::Error>)> {
+        if matches!(self.state, State::Starting) {
+            self.decide(prose);
+        }
+        if let State::Watching(watch) = &mut self.state {
+            let sighting = watch.finish()?;
+            self.state = State::Keeping(Kept::Embedded { html: watch.is_html() });
+            self.keep(&sighting.earlier);
+        }
+        let State::Keeping(kept) = self.state else { return None };
+        Some((kept, &self.spool, self.loss.as_ref()))
+    }
+
+    fn decide(&mut self, prose: Prose) {
+        let head = std::mem::take(&mut self.head);
+        self.state = match unpack::recognise(&head) {
+            Some(opener) => State::Keeping(Kept::Container(opener)),
+            None => State::Watching(Watch::new(0, prose)),
+        };
+        self.feed(&head, prose);
+    }
+
+    /// What fits under the limit is still opened, so it is cut at the limit and not at a chunk.
+    fn keep(&mut self, bytes: &[u8]) {
+        if self.loss.is_some() {
+            return;
+        }
+        let room = (self.max_spool - self.spool.size()).min(bytes.len() as u64);
+        let (fitting, excess) = bytes.split_at(room as usize);
+        if let Err(error) = self.spool.push(fitting) {
+            self.spool.clear();
+            self.loss = Some(error);
+        } else {
+            self.loss = self.spool.push(excess).err();
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Decoding one member of a zip.
+
+use std::io::{self, Read};
+
+use super::headers::Header;
+use crate::unpack::fields::Fields;
+use crate::unpack::input::{Exactly, Pull};
+use crate::unpack::region::Cursor;
+use crate::unpack::{Budget, Problem, Result, codec};
+
+/// Stated sizes are used only by methods that do not mark their own end.
+pub(super) fn open<'a>(
+    header: &Header,
+    data: &'a mut Cursor,
+    budget: &'a Budget,
+) -> Result<impl Read + use<'a>> {
+    let is_empty = header.packed_size == 0 && header.size == 0 && data.peek(2)?.starts_with(b"PK");
+    let decoder: Box<dyn Read> = match header.method {
+        _ if is_empty => Box::new(io::empty()),
+        0 => Box::new(Exactly { reader: data, left: header.packed_size }),
+        6 => Box::new(codec::explode(data, header.flags, header.size)?),
+        8 => Box::new(codec::deflate(data)),
+        9 => Box::new(codec::deflate64(data)),
+        12 => Box::new(codec::decode(data, codec::bzip2(budget)?)),
+        14 => {
+            let length = data.pull::<4>()?.le16(2);
+            let properties = data.pull_some(length.into(), 5)?;
+            let has_end_marker = header.flags & 2 != 0;
+            codec::lzma(data, &properties, (!has_end_marker).then_some(header.size), budget)?
+        }
+        93 => {
+            let frame = codec::zstd(data.peek(codec::ZSTD_HEADER)?, budget)?;
+            Box::new(codec::decode(data, frame))
+        }
+        95 => Box::new(codec::decode(data, codec::xz(budget)?)),
+        method => return Err(Problem::Unsupported(format!("zip method {method}").into())),
+    };
+    // Without a checksum to show otherwise, a member that is marked as encrypted is.
+    let expected = header.crc.or(header.is_encrypted().then_some(0));
+    Ok(Checked { decoder, sum: crc32fast::Hasher::new(), expected })
+}
+
+struct Checked<R> {
+    decoder: R,
+    sum: crc32fast::Hasher,
+    expected: Option<u32>,
+}
+
+impl<R: Read> Read for Checked<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.decoder.read(buffer)?;
+        self.sum.update(&buffer[..count]);
+        if count == 0 && self.expected.is_some_and(|crc| crc != self.sum.clone().finalize()) {
+            return Err(Problem::damaged("the checksum is wrong").into());
+        }
+        Ok(count)
+    }
+}

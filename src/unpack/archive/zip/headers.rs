@@ -1,0 +1,199 @@
+//! A zip's directory and local headers.
+
+use std::io::BufRead;
+
+use crate::content::Container;
+use crate::unpack::fields::Fields;
+use crate::unpack::input::Pull;
+use crate::unpack::members::LONGEST_NAME;
+use crate::unpack::region::Cursor;
+use crate::unpack::{Entry, Problem, Region, Result};
+
+pub(super) const LOCAL: &[u8] = b"PK\x03\x04";
+const CENTRAL: &[u8] = b"PK\x01\x02";
+const END: &[u8] = b"PK\x05\x06";
+const END_64: &[u8] = b"PK\x06\x06";
+const LOCATOR_64: &[u8] = b"PK\x06\x07";
+const DESCRIPTOR: &[u8] = b"PK\x07\x08";
+const END_SIZE: u64 = 22;
+const CENTRAL_SIZE: usize = 46;
+const LOCAL_SIZE: usize = 30;
+/// The end record is followed by a comment of up to this length.
+const LONGEST_COMMENT: u64 = 0xffff;
+
+/// Whether a local header starts here. Random bytes pass about once in 2^52 places.
+pub(in crate::unpack) fn is_local_header(bytes: &[u8]) -> bool {
+    bytes.starts_with(LOCAL)
+        && bytes.byte(4) < 100
+        && matches!(bytes.le16(8), 0..=9 | 12 | 14 | 93 | 95 | 98 | 99)
+        && (1..=1024).contains(&bytes.le16(26))
+        && bytes.byte(LOCAL_SIZE) >= b' '
+}
+
+/// Whether the record that ends a one-part archive with members starts here.
+pub(in crate::unpack) fn is_end_record(bytes: &[u8]) -> bool {
+    let count = bytes.le16(10);
+    bytes.starts_with(END)
+        && bytes.le32(4) == 0
+        && count > 0
+        && count == bytes.le16(8)
+        && bytes.le32(12) >= u32::from(count) * CENTRAL_SIZE as u32
+}
+
+pub(super) struct Directory<'a> {
+    headers: Region<'a>,
+    /// What to add to stated offsets, since something may have been put before the zip or cut off.
+    shift: i64,
+    pub(super) end: u64,
+}
+
+impl<'a> Directory<'a> {
+    /// The last directory in `region`.
+    pub(super) fn find(region: Region<'a>) -> Result<Option<Directory<'a>>> {
+        let mut is_lost = false;
+        let directory = region.find_last(END, |at| {
+            let record = region.read(at, END_SIZE as usize)?;
+            let directory = Directory::before(region, at, &record)?;
+            is_lost |= is_end_record(&record) && region.size() - at <= END_SIZE + LONGEST_COMMENT;
+            Ok(directory)
+        })?;
+        match directory {
+            None if is_lost => Err(Problem::damaged("the zip's directory is missing")),
+            directory => Ok(directory),
+        }
+    }
+
+    /// The directory that the end `record` at `at` describes, if it is there.
+    fn before(region: Region<'a>, at: u64, record: &[u8]) -> Result<Option<Directory<'a>>> {
+        let (mut size, mut offset) = (record.le32(12).into(), record.le32(16).into());
+        let mut headers_end = at;
+        if at >= 76 && region.has(at - 20, LOCATOR_64)? {
+            let stated = region.read(at - 12, 8)?.le64(0);
+            let at = if region.has(at - 76, END_64)? { at - 76 } else { stated };
+            let record = region.read(at, 56)?;
+            if record.starts_with(END_64) {
+                (size, offset, headers_end) = (record.le64(40), record.le64(48), at);
+            }
+        }
+        for start in [headers_end.checked_sub(size), Some(offset)].into_iter().flatten() {
+            if start < headers_end && region.has(start, CENTRAL)? {
+                let (headers, shift) = (region.between(start, at), start.wrapping_sub(offset));
+                return Ok(Some(Directory { headers, shift: shift as i64, end: at + END_SIZE }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The stated count is not trusted: old writers let it wrap.
+    pub(super) fn headers(&self) -> impl Iterator<Item = Result<Header>> {
+        let mut cursor = self.headers.cursor();
+        std::iter::from_fn(move || Header::central(&mut cursor).transpose())
+    }
+
+    pub(super) fn locate(&self, header: &Header) -> Option<u64> {
+        header.offset.checked_add_signed(self.shift)
+    }
+}
+
+/// One description of a member.
+pub(super) struct Header {
+    pub(super) name: Vec<u8>,
+    pub(super) flags: u16,
+    pub(super) method: u16,
+    /// Unknown where it follows the data.
+    pub(super) crc: Option<u32>,
+    pub(super) packed_size: u64,
+    pub(super) size: u64,
+    /// Of the local header.
+    pub(super) offset: u64,
+}
+
+impl Header {
+    fn central(cursor: &mut Cursor) -> Result<Option<Header>> {
+        match cursor.peek(4)?.part(0, 4) {
+            CENTRAL => {}
+            // A signature or the Zip64 records.
+            [] | [b'P', b'K', 5 | 6, _] => return Ok(None),
+            _ => return Err(Problem::damaged("the zip's directory is invalid")),
+        }
+        let fixed: [u8; CENTRAL_SIZE] = cursor.pull()?;
+        let header = Header::parse(&fixed[8..], fixed.le32(42).into(), cursor)?;
+        cursor.consume(fixed.le16(32).into());
+        Ok(Some(header))
+    }
+
+    /// The local header at `offset`, and where its data starts.
+    pub(super) fn local(region: Region, offset: u64) -> Result<Option<(Header, u64)>> {
+        let fixed = region.read(offset, LOCAL_SIZE)?;
+        let length = u64::from(fixed.le16(26)) + u64::from(fixed.le16(28));
+        let rest = region.from(offset).part(LOCAL_SIZE as u64, length);
+        if !fixed.starts_with(LOCAL) || fixed.len() < LOCAL_SIZE || rest.size() < length {
+            return Ok(None);
+        }
+        let mut header = Header { offset, ..Header::parse(&fixed[6..], 0, &mut rest.cursor())? };
+        header.crc = header.crc.filter(|_| !header.has_late_sizes());
+        Ok(Some((header, offset + LOCAL_SIZE as u64 + length)))
+    }
+
+    /// `fixed` starts at the flags, from where both kinds of header are alike.
+    fn parse(fixed: &[u8], offset: u64, rest: &mut Cursor) -> Result<Header> {
+        let name = rest.pull_some(fixed.le16(20).into(), LONGEST_NAME)?;
+        let extra = rest.pull_some(fixed.le16(22).into(), usize::MAX)?;
+        let mut wide = extra_field(&extra, 1).as_chunks().0.iter().map(|&n| u64::from_le_bytes(n));
+        let [size, packed_size, offset] = [fixed.le32(16).into(), fixed.le32(12).into(), offset]
+            .map(|n: u64| if n == u64::from(u32::MAX) { wide.next().unwrap_or(n) } else { n });
+        let (flags, method, crc) = (fixed.le16(0), fixed.le16(2), Some(fixed.le32(8)));
+        Ok(Header { name, flags, method, crc, packed_size, size, offset })
+    }
+
+    pub(super) fn is_encrypted(&self) -> bool {
+        self.flags & 1 != 0 || self.method == 99
+    }
+
+    /// Whether a local header leaves the sizes to a descriptor after the data.
+    pub(super) fn has_late_sizes(&self) -> bool {
+        self.flags & 8 != 0
+    }
+
+    /// Whether this local header would give other bytes than the directory's.
+    pub(super) fn disagrees_with(&self, central: &Header) -> bool {
+        let is_stored = self.method == 0 && !self.has_late_sizes();
+        self.method != central.method || is_stored && self.packed_size != central.packed_size
+    }
+
+    /// Takes the sizes from the descriptor in `data`. Without one, all of it is the member.
+    pub(super) fn measure(&mut self, data: Region) -> Result<()> {
+        let mut cursor = data.cursor();
+        while let Some(at) = cursor.find(b"PK")? {
+            let bytes = cursor.peek(16)?;
+            if bytes.starts_with(DESCRIPTOR) && bytes.le32(8) == at as u32 {
+                break;
+            }
+            cursor.consume(2);
+        }
+        (self.packed_size, self.size) = (cursor.position(), cursor.position());
+        Ok(())
+    }
+
+    pub(super) fn entry(&self, container: Container) -> Entry {
+        let is_known = self.crc.is_some();
+        Entry {
+            size: is_known.then_some(self.size),
+            packed_size: is_known.then_some(self.packed_size),
+            encrypted: self.is_encrypted(),
+            crc: self.crc,
+            ..Entry::new(container, &*self.name)
+        }
+    }
+}
+
+fn extra_field(mut extra: &[u8], id: u16) -> &[u8] {
+    while extra.len() >= 4 {
+        let length = usize::from(extra.le16(2));
+        if extra.le16(0) == id {
+            return extra.part(4, length);
+        }
+        extra = extra.part(4 + length, usize::MAX);
+    }
+    &[]
+}

@@ -1,0 +1,172 @@
+//! Zip (PKWARE's APPNOTE), and so jar, apk and Office Open XML.
+//!
+//! A zip describes each member twice, and programs differ on which they believe. So this follows
+//! the directory, reads a member again where its local header disagrees, and then looks for local
+//! headers in all the bytes that are still unaccounted for.
+
+mod content;
+mod headers;
+
+use std::collections::BTreeMap;
+
+use crate::content::Container;
+use crate::unpack::budget::Overlap;
+use crate::unpack::fields::Fields;
+use crate::unpack::{Format, Members, Opener, Problem, Region, Result, Seeking};
+use headers::{Directory, Header, LOCAL};
+pub(in crate::unpack) use headers::{is_end_record, is_local_header};
+
+pub(in crate::unpack) struct Zip;
+
+/// How many names are looked at to tell an Office document from other zips.
+const NAMES_SAMPLED: usize = 64;
+
+impl Format for Zip {
+    /// The last two mark an archive that was, or might have been, split.
+    fn recognises(&self, head: &[u8]) -> bool {
+        head.starts_with(LOCAL)
+            || head.has(4, LOCAL) && (head.starts_with(b"PK\x07\x08") || head.starts_with(b"PK00"))
+    }
+
+    fn opener(&self) -> Opener {
+        Opener::Seeking(Seeking(|region, members| open(region, members, true)))
+    }
+}
+
+/// Unless it is `certain` that this is a zip, what only resembles a member is passed over.
+pub(in crate::unpack) fn open(region: Region, members: &mut Members, certain: bool) -> Result<u64> {
+    let directory = members.tolerate(Directory::find(region))?.flatten();
+    let mut archive = Archive {
+        region,
+        container: Container::Zip,
+        covered: BTreeMap::new(),
+        overlap: Overlap::new(region.size()),
+    };
+    if let Some(directory) = &directory {
+        archive.container = flavour(directory);
+        let followed = archive.follow(directory, members);
+        members.tolerate(followed)?;
+    } else if certain {
+        members.note(Problem::damaged("the zip has no directory"));
+    }
+    archive.carve(members)?;
+    let last_member = archive.covered.last_key_value().map_or(1, |(_, &end)| end);
+    Ok(last_member.max(directory.map_or(0, |directory| directory.end)))
+}
+
+fn flavour(directory: &Directory) -> Container {
+    let names: Vec<_> =
+        directory.headers().map_while(Result::ok).take(NAMES_SAMPLED).map(|h| h.name).collect();
+    let office = names.iter().find_map(|name| match name.split(|&byte| byte == b'/').next()? {
+        b"word" => Some(Container::Docx),
+        b"xl" => Some(Container::Xlsx),
+        b"ppt" => Some(Container::Pptx),
+        _ => None,
+    });
+    let is_package = |name: &Vec<u8>| name == b"[Content_Types].xml" || name == b"_rels/.rels";
+    office.filter(|_| names.iter().any(is_package)).unwrap_or(Container::Zip)
+}
+
+struct Archive<'a> {
+    region: Region<'a>,
+    container: Container,
+    /// The starts and ends of the members that have been read.
+    covered: BTreeMap<u64, u64>,
+    overlap: Overlap,
+}
+
+impl Archive<'_> {
+    fn follow(&mut self, directory: &Directory, members: &mut Members) -> Result<()> {
+        for central in directory.headers() {
+            let central = central?;
+            let entry = central.entry(self.container);
+            let offset = directory.locate(&central);
+            let local = offset.map(|offset| Header::local(self.region, offset)).transpose()?;
+            let Some((local, data)) = local.flatten() else {
+                members.refuse(entry, Problem::damaged("it is not where the directory says"))?;
+                continue;
+            };
+            let stated_end = data.saturating_add(central.packed_size);
+            let earlier = self.covered.range(..stated_end).next_back();
+            if earlier.is_some_and(|(_, &end)| end > local.offset)
+                && let Err(problem) = self.overlap.take(0)
+            {
+                members.refuse(entry, problem)?;
+                continue;
+            }
+            let mut end = self.add(&central, data, members, true)?;
+            if local.disagrees_with(&central) {
+                end = end.max(self.add(&local, data, members, false)?);
+            }
+            self.covered.insert(local.offset, end);
+        }
+        Ok(())
+    }
+
+    /// Reads the members that the directory does not lead to.
+    fn carve(&mut self, members: &mut Members) -> Result<()> {
+        let mut position = 0;
+        while position < self.region.size() {
+            let earlier = self.covered.range(..=position).next_back();
+            if let Some((_, &end)) = earlier.filter(|(_, end)| **end > position) {
+                position = end;
+                continue;
+            }
+            let later = self.covered.range(position..).next();
+            let gap_end = later.map_or(self.region.size(), |(&start, _)| start);
+            let (start, mut gap) = (position, self.region.between(position, gap_end).cursor());
+            while let Some(at) = gap.find(LOCAL)? {
+                let is_plausible = is_local_header(gap.peek(32)?);
+                let end = if is_plausible { self.add_stray(start + at, members)? } else { 0 };
+                gap.go_to(end.max(start + at + 1) - start);
+            }
+            position = gap_end.max(position + 1);
+        }
+        Ok(())
+    }
+
+    /// Returns where the member ends.
+    fn add_stray(&mut self, offset: u64, members: &mut Members) -> Result<u64> {
+        let Some((mut header, data)) = Header::local(self.region, offset)? else { return Ok(0) };
+        if header.has_late_sizes() && (header.method == 0 || header.is_encrypted()) {
+            header.measure(self.region.from(data))?;
+        }
+        // A header that another follows is no accident, so a failure to read it is reported.
+        let is_chained = header.packed_size > 0
+            && self.region.has(data.saturating_add(header.packed_size), b"PK")?;
+        let end = self.add(&header, data, members, is_chained)?;
+        self.overlap.take(0)?;
+        self.covered.insert(offset, end);
+        Ok(end)
+    }
+
+    /// Scans the member whose data starts at `data`, and returns where that ends.
+    fn add(
+        &mut self,
+        header: &Header,
+        data: u64,
+        members: &mut Members,
+        sure: bool,
+    ) -> Result<u64> {
+        let mut cursor = self.region.from(data).cursor();
+        let entry = header.entry(self.container);
+        // Android ignores the flag, so it is set to keep scanners out. Only failure proves it.
+        let judge = |problem: Problem| match problem.is_in_content() {
+            true if header.is_encrypted() => sure.then_some(Problem::Encrypted),
+            true if matches!(problem, Problem::Damaged(_)) => sure.then_some(problem),
+            _ => Some(problem),
+        };
+        let mut is_sound = true;
+        match content::open(header, &mut cursor, members.budget) {
+            Ok(content) => members.add_judging(entry, content, |problem| {
+                is_sound = false;
+                judge(problem)
+            })?,
+            Err(problem) => judge(problem).map_or(Ok(()), |why| members.refuse(entry, why))?,
+        }
+        // Running out shows at the next member that overlaps.
+        let _ = self.overlap.take(cursor.position());
+        // A member that failed may have been made to swallow others.
+        Ok(data + if is_sound || header.is_encrypted() { cursor.position() } else { 0 })
+    }
+}

@@ -1,0 +1,126 @@
+//! The source code of VBA macros (MS-OVBA), which most signatures for Office are written against.
+
+use std::collections::HashMap;
+use std::io::{BufRead, Read};
+
+use super::compound::{Compound, Stream};
+use crate::content::{Container, Kind};
+use crate::unpack::codec::blocks;
+use crate::unpack::fields::{Fields, utf16};
+use crate::unpack::input::Pull;
+use crate::unpack::{Entry, Members, Problem, Region, Result};
+
+const CHUNK: usize = 4096;
+const INVALID: Problem = Problem::damaged("invalid compressed macro source");
+/// How every module's source starts once compressed, after three bytes of headers.
+const SOURCE_START: &[u8] = b"\0Attribut";
+const MOST_MODULES: usize = 4096;
+
+const PROJECT_VERSION: u16 = 0x09;
+const STREAM_NAME: u16 = 0x1a;
+const SOURCE_OFFSET: u16 = 0x31;
+const WIDE_STREAM_NAME: u16 = 0x32;
+
+pub(super) fn add_macros(compound: &Compound, members: &mut Members) -> Result<()> {
+    let mut storages: Vec<&Stream> = compound.streams.iter().collect();
+    storages.sort_by_key(|stream| stream.storage);
+    for streams in storages.chunk_by(|a, b| a.storage == b.storage) {
+        let named = |name| streams.iter().find(|stream| stream.name.eq_ignore_ascii_case(name));
+        if let Some(directory) = named("dir") {
+            add_project(compound, directory, streams, members)?;
+        }
+    }
+    Ok(())
+}
+
+fn add_project(
+    compound: &Compound,
+    directory: &Stream,
+    streams: &[&Stream],
+    members: &mut Members,
+) -> Result<()> {
+    let budget = members.budget;
+    let mut offsets = HashMap::new();
+    let listed = list_modules(Region::new(&compound.open(directory), budget), &mut offsets);
+    // Where the directory fails, the modules are still found by how they start.
+    listed.or_else(|problem| if problem.is_in_content() { Ok(()) } else { Err(problem) })?;
+    for stream in streams {
+        let chain = compound.open(stream);
+        let content = Region::new(&chain, budget);
+        let offset = match offsets.get(&stream.name.to_uppercase()) {
+            Some(&offset) => Some(offset),
+            None => content.cursor().find(SOURCE_START)?.and_then(|at| at.checked_sub(3)),
+        };
+        if let Some(offset) = offset {
+            let name = [&compound.path(stream)[..], b"/(source)"].concat();
+            let entry = Entry { kind: Some(Kind::Ole2), ..Entry::new(Container::Ole2, name) };
+            members.add_opened(entry, decompress(content.from(offset).cursor()))?;
+        }
+    }
+    Ok(())
+}
+
+/// Notes where the source starts in each module's stream, by the stream's name in upper case.
+fn list_modules(directory: Region, offsets: &mut HashMap<String, u64>) -> Result<()> {
+    let mut records = decompress(directory.cursor())?;
+    let mut name = String::new();
+    while offsets.len() < MOST_MODULES && records.peek_byte()?.is_some() {
+        let header: [u8; 6] = records.pull()?;
+        // This one record misstates its size.
+        let size = if header.le16(0) == PROJECT_VERSION { 6 } else { header.le32(2) };
+        let value = records.pull_some(size.into(), 64)?;
+        match header.le16(0) {
+            STREAM_NAME => name = String::from_utf8_lossy(&value).into_owned(),
+            WIDE_STREAM_NAME if size > 0 => name = utf16(&value, u16::from_le_bytes),
+            SOURCE_OFFSET => drop(offsets.insert(name.to_uppercase(), value.le32(0).into())),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn decompress(mut input: impl BufRead) -> Result<impl BufRead> {
+    if input.next_byte()? != Some(1) {
+        return Err(INVALID);
+    }
+    let mut chunk = Vec::new();
+    Ok(blocks(move |out| {
+        let (Some(low), Some(high)) = (input.next_byte()?, input.next_byte()?) else {
+            return Ok(false);
+        };
+        let header = u16::from_le_bytes([low, high]);
+        chunk.clear();
+        let size = u64::from(header & 0xfff) + 1;
+        (&mut input).take(size).read_to_end(&mut chunk)?;
+        if header & 0x8000 == 0 {
+            out.extend_from_slice(&chunk);
+        } else {
+            expand(&chunk, out)?;
+        }
+        // Zeros pad some streams.
+        out.truncate(if header == 0 { 0 } else { CHUNK });
+        Ok(header != 0)
+    }))
+}
+
+fn expand(mut chunk: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    while let Some(flags) = chunk.next_byte()? {
+        for bit in 0..8 {
+            if chunk.is_empty() || out.len() >= CHUNK {
+                return Ok(());
+            }
+            if flags >> bit & 1 == 0 {
+                out.extend(chunk.next_byte()?);
+                continue;
+            }
+            // The distance takes just the bits that it needs to reach the start of the chunk.
+            let token = usize::from(u16::from_le_bytes(chunk.pull()?));
+            let length_bits = 16 - out.len().next_power_of_two().trailing_zeros().max(4);
+            let from = out.len().checked_sub((token >> length_bits) + 1).ok_or(INVALID)?;
+            for at in from..from + (token & ((1 << length_bits) - 1)) + 3 {
+                out.push(out[at]);
+            }
+        }
+    }
+    Ok(())
+}

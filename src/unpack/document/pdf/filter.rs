@@ -1,0 +1,86 @@
+//! Undoing the filters of a PDF stream (ISO 32000, section 7.4).
+
+use std::io::{BufRead, BufReader, Read};
+
+use crate::unpack::codec::{self, blocks};
+use crate::unpack::input::Pull;
+use crate::unpack::{Problem, Result};
+
+const LONGEST_ROW: u64 = 1 << 20;
+
+pub(super) type Reader<'a> = Box<dyn BufRead + 'a>;
+
+/// Wraps `input` in the filter called `name`. `parameter` looks a number up in its parameters.
+///
+/// Image codecs are left as they are, since signatures are written for the images' own bytes.
+pub(super) fn apply<'a>(
+    name: &[u8],
+    parameter: impl Fn(&[u8]) -> Option<u64>,
+    input: Reader<'a>,
+) -> Result<Reader<'a>> {
+    let decoded: Box<dyn Read> = match name {
+        b"FlateDecode" | b"Fl" => Box::new(codec::zlib(input)?),
+        b"LZWDecode" | b"LZW" => Box::new(codec::lzw(input, parameter(b"EarlyChange") != Some(0))),
+        b"ASCIIHexDecode" | b"AHx" => return Ok(Box::new(codec::hex(input))),
+        b"ASCII85Decode" | b"A85" => return Ok(Box::new(codec::ascii85(input))),
+        b"RunLengthDecode" | b"RL" => return Ok(Box::new(run_length(input))),
+        b"DCTDecode" | b"DCT" | b"JPXDecode" | b"JBIG2Decode" | b"CCITTFaxDecode" | b"CCF"
+        | b"Crypt" => return Ok(input),
+        name => {
+            let name = name[..name.len().min(32)].escape_ascii();
+            return Err(Problem::Unsupported(format!("PDF filter {name}").into()));
+        }
+    };
+    let bits = parameter(b"Colors")
+        .unwrap_or(1)
+        .saturating_mul(parameter(b"BitsPerComponent").unwrap_or(8));
+    let (pixel, row) =
+        (bits.div_ceil(8), bits.saturating_mul(parameter(b"Columns").unwrap_or(1)).div_ceil(8));
+    match parameter(b"Predictor").unwrap_or(1) {
+        0 | 1 => Ok(Box::new(BufReader::with_capacity(16 << 10, decoded))),
+        _ if !(1..=LONGEST_ROW).contains(&row) => Err(Problem::damaged("its rows are invalid")),
+        predictor => {
+            Ok(Box::new(unpredict(decoded, predictor >= 10, pixel as usize, row as usize)))
+        }
+    }
+}
+
+fn run_length(mut input: Reader<'_>) -> impl BufRead {
+    blocks(move |out| {
+        match input.next_byte()? {
+            None | Some(128) => return Ok(false),
+            Some(length @ ..128) => {
+                (&mut input).take(u64::from(length) + 1).read_to_end(out)?;
+            }
+            Some(length) => out.resize(257 - usize::from(length), input.pull::<1>()?[0]),
+        }
+        Ok(true)
+    })
+}
+
+/// Each row of PNG's kind starts with its method. TIFF's always adds the pixel to the left.
+fn unpredict(input: impl Read, is_png: bool, pixel: usize, length: usize) -> impl BufRead {
+    let (mut input, mut above) = (BufReader::new(input), Vec::new());
+    blocks(move |row| {
+        let method = if is_png { input.next_byte()?.unwrap_or(0) } else { 1 };
+        let outcome = (&mut input).take(length as u64).read_to_end(row);
+        above.resize(row.len(), 0);
+        for at in 0..if method == 0 { 0 } else { row.len() } {
+            let [left, corner] = at.checked_sub(pixel).map_or([0; 2], |at| [row[at], above[at]]);
+            let guess = match method {
+                1 => left,
+                2 => above[at],
+                3 => left.midpoint(above[at]),
+                _ => paeth([left, above[at], corner]),
+            };
+            row[at] = row[at].wrapping_add(guess);
+        }
+        above.copy_from_slice(row);
+        Ok(outcome? == length)
+    })
+}
+
+fn paeth(neighbours @ [left, above, corner]: [u8; 3]) -> u8 {
+    let estimate = i16::from(left) + i16::from(above) - i16::from(corner);
+    neighbours.into_iter().min_by_key(|&byte| estimate.abs_diff(byte.into())).unwrap_or(left)
+}

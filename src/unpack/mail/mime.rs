@@ -1,0 +1,217 @@
+//! MIME messages and mbox files. The members are the decoded parts, however deep they lie.
+
+use std::io::BufRead;
+
+use super::header::{Encoding, Header, LONGEST_BOUNDARY, MOST_BOUNDARIES, is_blank, split_field};
+use super::uuencoded::{self, LONGEST_LINE, Uuencoded};
+use crate::content::Container;
+use crate::unpack::fields::{Fields, starts_with_any_case};
+use crate::unpack::input::Pull;
+use crate::unpack::region::Cursor;
+use crate::unpack::{
+    Entry, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, codec,
+};
+
+pub(in crate::unpack) struct Mime;
+
+const MBOX_LINE: &[u8] = b"From ";
+const TRANSFER_ENCODING: &[u8] = b"content-transfer-encoding";
+/// Two of these make a header a mail's, and so does one of the first two.
+const FIELDS: [&[u8]; 12] = [
+    b"mime-version",
+    TRANSFER_ENCODING,
+    b"content-type",
+    b"content-disposition",
+    b"from",
+    b"to",
+    b"subject",
+    b"received",
+    b"return-path",
+    b"delivered-to",
+    b"message-id",
+    b"reply-to",
+];
+
+impl Format for Mime {
+    fn recognises(&self, head: &[u8]) -> bool {
+        let head = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(head);
+        let is_mbox = head.starts_with(MBOX_LINE);
+        let first_word = head.iter().take(998).take_while(|byte| is_name_byte(**byte)).count();
+        if !is_mbox && (first_word == 0 || !b": (".contains(&head.byte(first_word))) {
+            return false;
+        }
+        let (mut seen, mut strays) = (0u32, 0);
+        for (number, line) in head.split_inclusive(|&byte| byte == b'\n').enumerate() {
+            match split_field(line) {
+                Some((name, value)) => {
+                    let known = FIELDS.iter().position(|field| name.eq_ignore_ascii_case(field));
+                    seen |= known.map_or(0, |index| 1 << index);
+                    let is_multipart =
+                        starts_with_any_case(value.trim_ascii_start(), b"multipart/");
+                    if seen & 3 != 0 || seen.count_ones() + u32::from(is_mbox || is_multipart) >= 2
+                    {
+                        return true;
+                    }
+                }
+                None if number == 0 && !is_mbox || is_blank(line) || strays > 3 => return false,
+                None => strays += usize::from(!matches!(line[0], b' ' | b'\t')),
+            }
+        }
+        // A header that is padded beyond the head.
+        head.len() >= HEAD_SIZE - 3 && seen != 0
+    }
+
+    fn opener(&self) -> Opener {
+        Opener::Seeking(Seeking(open))
+    }
+}
+
+fn is_name_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"-_.".contains(&byte)
+}
+
+fn open(mail: Region, members: &mut Members) -> Result<u64> {
+    let mut parts = Parts { members, count: 0 };
+    let (mut cursor, mut start) = (mail.cursor(), 0);
+    if mail.has(0, MBOX_LINE)? {
+        while let Some(at) = cursor.find(b"\nFrom ")? {
+            cursor.consume(1);
+            let mut lines = cursor.peek(LONGEST_LINE)?.part(0, LONGEST_LINE).split(|&b| b == b'\n');
+            if lines.nth(1).and_then(split_field).is_some() {
+                parts.entity(mail.between(start, at), 0)?;
+                start = at + 1;
+            }
+        }
+    }
+    parts.entity(mail.from(start), 0)?;
+    Ok(mail.size())
+}
+
+struct Parts<'a, 'b> {
+    members: &'a mut Members<'b>,
+    count: u64,
+}
+
+impl Parts<'_, '_> {
+    /// A header and a body, inside `depth` multiparts.
+    fn entity(&mut self, entity: Region, depth: u32) -> Result<()> {
+        let mut cursor = entity.cursor();
+        let header = Header::read(&mut cursor)?;
+        let body = entity.from(cursor.position());
+        if header.is_encrypted {
+            self.members.note(Problem::Encrypted);
+        }
+        if header.is_partial {
+            self.members.note(Problem::unsupported("a message that was sent in pieces"));
+        }
+        if header.boundaries.len() > MOST_BOUNDARIES {
+            self.members.note(Problem::damaged("a part has too many boundaries"));
+        }
+        let mut is_split = false;
+        if self.members.budget.allows_nesting(depth) {
+            for boundary in &header.boundaries {
+                is_split |= self.multipart(body, boundary, depth)?;
+            }
+        } else if !header.boundaries.is_empty() {
+            self.members.note(self.members.budget.too_deep().into());
+        }
+        if is_split { Ok(()) } else { self.leaf(&header, body) }
+    }
+
+    /// Returns whether `boundary` occurs in `body`.
+    fn multipart(&mut self, body: Region, boundary: &[u8], depth: u32) -> Result<bool> {
+        // Each reading of each level passes over the body again, so they can multiply.
+        self.members.budget.expand(body.size())?;
+        let marker = [b"--", boundary].concat();
+        let (mut cursor, mut start, mut is_part) = (body.cursor(), 0, false);
+        loop {
+            let delimiter = next_delimiter(body, &mut cursor, &marker)?;
+            let piece = body.between(start, delimiter.map_or(body.size(), |(end, _)| end));
+            if is_part {
+                self.entity(piece, depth + 1)?;
+            } else if delimiter.is_none() && start == 0 {
+                return Ok(false);
+            } else if piece.size() > 8 || !piece.read(0, 8)?.trim_ascii().is_empty() {
+                self.leaf(&Header::default(), piece)?;
+            }
+            let Some((_, is_last)) = delimiter else { return Ok(true) };
+            (start, is_part) = (cursor.position(), !is_last);
+        }
+    }
+
+    fn leaf(&mut self, header: &Header, body: Region) -> Result<()> {
+        let encodings =
+            if header.encodings.is_empty() { &[Encoding::None] } else { &*header.encodings };
+        let name = header.file_name.clone().unwrap_or_else(|| self.label());
+        for &encoding in encodings {
+            self.add(&name, encoding, body)?;
+        }
+        // A forwarded message or a uuencoded file has been opened as a member.
+        let head = body.read(0, LONGEST_LINE)?;
+        if encodings == [Encoding::None] && (Mime.recognises(&head) || Uuencoded.recognises(&head))
+        {
+            return Ok(());
+        }
+        self.salvage(body)
+    }
+
+    fn label(&mut self) -> Vec<u8> {
+        self.count += 1;
+        format!("(part {})", self.count).into()
+    }
+
+    fn add(&mut self, name: &[u8], encoding: Encoding, body: Region) -> Result<()> {
+        let entry = Entry::new(Container::Mail, name);
+        match encoding {
+            Encoding::None => self.members.add(entry.sized(body.size()), body.cursor()),
+            Encoding::Base64 => self.members.add(entry, codec::base64(body.cursor())),
+            Encoding::QuotedPrintable => {
+                self.members.add(entry, codec::quoted_printable(body.cursor()))
+            }
+        }
+    }
+
+    /// Finds what is encoded in a body without the structure saying so: uuencoded files, the
+    /// attachments quoted in a bounce, and parts after a boundary that only some programs accept.
+    fn salvage(&mut self, body: Region) -> Result<()> {
+        let (mut cursor, mut line, mut start) = (body.cursor(), Vec::new(), 0);
+        while cursor.pull_line(&mut line, LONGEST_LINE)? {
+            uuencoded::add(&line, body, &mut cursor, Container::Mail, self.members)?;
+            if starts_with_any_case(&line, TRANSFER_ENCODING)
+                && Encoding::named(&line) != Encoding::None
+                && split_field(&line).is_some()
+            {
+                cursor.go_to(start);
+                let header = Header::read(&mut cursor)?;
+                let (first, name) = (cursor.position(), header.file_name);
+                cursor.go_to(first.saturating_sub(1).max(start + 1));
+                let end = cursor.find(b"\n--")?.unwrap_or(body.size());
+                let name = name.unwrap_or_else(|| self.label());
+                self.add(&name, Encoding::named(&line), body.between(first, end))?;
+            }
+            start = cursor.position();
+        }
+        Ok(())
+    }
+}
+
+/// Moves past the next line that is `marker`. Returns where the part before it ends, and whether
+/// it is the closing one.
+fn next_delimiter(body: Region, cursor: &mut Cursor, marker: &[u8]) -> Result<Option<(u64, bool)>> {
+    let mut line = Vec::new();
+    while let Some(at) = cursor.find(marker)? {
+        let before = body.read(at.saturating_sub(2), at.min(2) as usize)?;
+        cursor.pull_line(&mut line, LONGEST_BOUNDARY + 80)?;
+        let line_break = match *before {
+            [] => 0,
+            [b'\r', b'\n'] => 2,
+            [.., b'\n'] => 1,
+            _ => continue,
+        };
+        let rest = line.part(marker.len(), usize::MAX).trim_ascii();
+        if matches!(rest, b"" | b"--") {
+            return Ok(Some((at - line_break, !rest.is_empty())));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,230 @@
+//! The one way from a format to the scanner, with the budget's toll on it.
+
+use std::io::{self, Read};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::budget::{Budget, Layer};
+use super::problem::{Problem, Result};
+use crate::content::{Container, Kind};
+
+/// Names are only reported and matched, so longer ones are cut.
+pub(super) const LONGEST_NAME: usize = 4096;
+
+/// What a container says about one member. None of it need be true.
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub(crate) container: Container,
+    /// The stored name, or a label such as `part 2` where there is none.
+    pub(crate) name: Vec<u8>,
+    /// The place among the container's members, from 1.
+    pub(crate) position: u64,
+    pub(crate) size: Option<u64>,
+    pub(crate) packed_size: Option<u64>,
+    pub(crate) encrypted: bool,
+    pub(crate) crc: Option<u32>,
+    /// What to scan the member as, where its bytes would not show it.
+    pub(crate) kind: Option<Kind>,
+    /// Whether the member is a plain run of the container's bytes that no other member shares.
+    pub(super) stored: bool,
+}
+
+impl Entry {
+    pub(super) fn new(container: Container, name: impl Into<Vec<u8>>) -> Entry {
+        let mut name = name.into();
+        name.truncate(LONGEST_NAME);
+        Entry {
+            container,
+            name,
+            position: 0,
+            size: None,
+            packed_size: None,
+            encrypted: false,
+            crc: None,
+            kind: None,
+            stored: false,
+        }
+    }
+
+    pub(super) fn sized(self, size: u64) -> Entry {
+        Entry { size: Some(size), ..self }
+    }
+
+    pub(super) fn stored(self, size: u64) -> Entry {
+        Entry { stored: true, ..self.sized(size) }
+    }
+
+    /// Whether this is all that a compressed stream holds, so that its name says nothing.
+    pub(crate) fn is_sole(&self) -> bool {
+        use Container::{Bzip2, Gzip, Other, Swf, Szdd, Xz, Zstd};
+        matches!(self.container, Gzip | Bzip2 | Xz | Zstd | Szdd | Swf | Other)
+    }
+}
+
+/// Receives what a container holds.
+pub(crate) trait Visitor {
+    /// Scans a member. `content` never fails: it ends where it can be read no further.
+    fn scan(&mut self, entry: &Entry, content: &mut dyn Read);
+
+    /// Takes note of a member's description, whether or not it could be read.
+    fn list(&mut self, entry: &Entry);
+
+    /// Takes note that a member, or else the container itself, was not read in full.
+    fn report(&mut self, entry: Option<&Entry>, problem: Problem);
+
+    /// Whether no more members are wanted.
+    fn is_done(&self) -> bool;
+}
+
+/// The members of one container. An error from any method means that the format must stop.
+pub(super) struct Members<'a> {
+    pub(super) budget: &'a Budget,
+    visitor: &'a mut dyn Visitor,
+    count: u64,
+}
+
+impl<'a> Members<'a> {
+    pub(super) fn new(budget: &'a Budget, visitor: &'a mut dyn Visitor) -> Members<'a> {
+        Members { budget, visitor, count: 0 }
+    }
+
+    /// Runs a format and reports its failure. A panic costs only this container.
+    pub(super) fn guard<T>(&mut self, open: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
+        let layer = self.budget.layer.get();
+        let outcome = catch_unwind(AssertUnwindSafe(|| open(self)));
+        self.budget.layer.set(layer);
+        outcome.unwrap_or(Err(Problem::Crashed)).map_err(|problem| self.report(None, problem)).ok()
+    }
+
+    /// Scans a member, and reports it if it cannot be read to its end.
+    pub(super) fn add(&mut self, entry: Entry, content: impl Read) -> Result<()> {
+        self.add_judging(entry, content, Some)
+    }
+
+    /// Like [`Members::add`], but `judge` may reword or dismiss a fault in the content.
+    pub(super) fn add_judging(
+        &mut self,
+        mut entry: Entry,
+        mut content: impl Read,
+        judge: impl FnOnce(Problem) -> Option<Problem>,
+    ) -> Result<()> {
+        self.admit(&mut entry)?;
+        let outermost = !self.budget.layer.get().in_archive && !entry.is_sole();
+        match self.scan(&mut entry, &mut content) {
+            Some(problem) if problem.is_in_content() => {
+                judge(problem).into_iter().for_each(|problem| self.report(Some(&entry), problem));
+            }
+            Some(problem) => self.report(Some(&entry), problem),
+            None => {}
+        }
+        if outermost {
+            self.budget.reprieve();
+        }
+        self.carry_on()
+    }
+
+    /// Scans a member if its decoder could be set up, and otherwise reports why not.
+    pub(super) fn add_opened(&mut self, entry: Entry, content: Result<impl Read>) -> Result<()> {
+        match content {
+            Ok(content) => self.add(entry, content),
+            Err(problem) => self.refuse(entry, problem),
+        }
+    }
+
+    /// Reports a member that cannot be read at all.
+    pub(super) fn refuse(&mut self, mut entry: Entry, problem: Problem) -> Result<()> {
+        self.admit(&mut entry)?;
+        self.visitor.list(&entry);
+        self.report(Some(&entry), problem);
+        self.carry_on()
+    }
+
+    /// Reports a problem of the container's that does not end it.
+    pub(super) fn note(&mut self, problem: Problem) {
+        self.report(None, problem);
+    }
+
+    /// Reports a fault in the content and goes on; passes on any other failure.
+    pub(super) fn tolerate<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome {
+            Err(problem) if problem.is_in_content() => {
+                self.note(problem);
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+
+    fn admit(&mut self, entry: &mut Entry) -> Result<()> {
+        self.count += 1;
+        entry.position = self.count;
+        self.carry_on()?;
+        self.budget.admit()
+    }
+
+    fn carry_on(&self) -> Result<()> {
+        if self.visitor.is_done() { Err(Problem::Stopped) } else { self.budget.check() }
+    }
+
+    fn scan(&mut self, entry: &mut Entry, content: &mut dyn Read) -> Option<Problem> {
+        let outer = self.budget.layer.get();
+        self.budget.layer.set(Layer {
+            depth: outer.depth + 1,
+            in_archive: outer.in_archive || !entry.is_sole(),
+            stored: entry.stored,
+        });
+        // A tar's members were paid for as the tar. A tar in a tar pays again, or it could be
+        // nested to multiply the work.
+        let expands = !entry.stored || outer.stored;
+        let mut toll = Toll { content, budget: self.budget, expands, size: 0, end: None };
+        self.visitor.scan(entry, &mut toll);
+        self.budget.layer.set(outer);
+        entry.size = entry.size.or(Some(toll.size));
+        self.visitor.list(entry);
+        toll.end.and_then(Result::err)
+    }
+
+    fn report(&mut self, entry: Option<&Entry>, problem: Problem) {
+        // When the budget or the visitor stops the scan, every open member looks cut short.
+        let cut_off = self.carry_on().is_err() && problem.is_in_content();
+        if !cut_off && problem != Problem::Stopped {
+            self.visitor.report(entry, problem);
+        }
+    }
+}
+
+/// Charges for a member's bytes, and turns its failure into its end.
+struct Toll<'a> {
+    content: &'a mut dyn Read,
+    budget: &'a Budget,
+    expands: bool,
+    size: u64,
+    end: Option<Result<()>>,
+}
+
+impl Toll<'_> {
+    fn try_read(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        self.budget.check()?;
+        let read = catch_unwind(AssertUnwindSafe(|| self.content.read(buffer)));
+        Ok(read.map_err(|_| Problem::Crashed)??)
+    }
+}
+
+impl Read for Toll<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.end.is_some() || buffer.is_empty() {
+            return Ok(0);
+        }
+        match self.try_read(buffer) {
+            Ok(count @ 1..) => {
+                self.size += count as u64;
+                let charge = if self.expands { Budget::expand } else { Budget::work };
+                self.end = charge(self.budget, count as u64).err().map(Err);
+                Ok(count)
+            }
+            end => {
+                self.end = Some(end.map(drop));
+                Ok(0)
+            }
+        }
+    }
+}
