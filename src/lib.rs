@@ -24,6 +24,8 @@ mod syntax;
 #[cfg(feature = "cli")]
 mod systemd;
 mod unpack;
+#[cfg(feature = "cli")]
+mod watch;
 
 pub use compile::{Compiler, Stage};
 pub use database::{Database, Manifest, SignatureContainer, Skipped, SourceFile};

@@ -11,6 +11,7 @@ mod logging;
 mod options;
 mod output;
 mod terminal;
+mod watching;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

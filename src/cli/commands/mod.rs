@@ -6,6 +6,7 @@ mod inspect;
 mod manual;
 mod quarantine;
 mod scan;
+mod watch;
 
 use super::Global;
 use super::exit::Outcome;
@@ -18,6 +19,8 @@ pub(super) enum Command {
     Compile(compile::Arguments),
     /// Show what loads, what is skipped and why; or one signature
     Inspect(inspect::Arguments),
+    /// Keep folders scanned as they change
+    Watch(Box<watch::Arguments>),
     /// List, restore or delete quarantined files
     Quarantine(quarantine::Arguments),
     /// Print the completion script for a shell
@@ -32,6 +35,7 @@ impl Command {
             Command::Scan(arguments) => scan::run(&arguments, global),
             Command::Compile(arguments) => compile::run(&arguments),
             Command::Inspect(arguments) => inspect::run(&arguments),
+            Command::Watch(arguments) => watch::run(&arguments, global),
             Command::Quarantine(arguments) => quarantine::run(&arguments),
             Command::Completions(arguments) => completions::run(&arguments),
             Command::Manual(arguments) => manual::run(&arguments),

@@ -41,4 +41,4 @@ pub(crate) fn in_parallel<T, W: FnMut(T) -> ControlFlow<()>>(
 }
 
 /// As much as the main thread has, so that nested containers fare alike on every thread.
-const STACK_SIZE: usize = 8 << 20;
+pub(crate) const STACK_SIZE: usize = 8 << 20;

@@ -1,0 +1,194 @@
+//! Keeping trees scanned as they change.
+//!
+//! Events are only hints. What is true is what a sweep finds, compared with the [`Memory`] of what
+//! was scanned; so whenever hints may have been lost, the answer is to sweep.
+//!
+//! ```text
+//! inotify -> events -+-> queue of files -----------> workers -> quarantine, results, hook
+//!                    +-> agenda of folders -> sweeps --^
+//! ```
+
+mod agenda;
+mod coverage;
+mod events;
+mod hook;
+mod memory;
+mod queue;
+mod remote;
+mod roots;
+mod state;
+mod subtree;
+mod sweep;
+mod worker;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use crate::quarantine::Store;
+use crate::reload::Reloader;
+use crate::scan::walk::{STACK_SIZE, WalkOptions};
+use crate::scan::{Progress, Report, ScanOptions};
+use agenda::Agenda;
+use coverage::{Coverage, Watches};
+use hook::Hook;
+pub(crate) use hook::HookSettings;
+use memory::Memory;
+use queue::Queue;
+use roots::Roots;
+use sweep::Sweeper;
+
+pub(crate) struct Settings {
+    pub(crate) roots: Vec<PathBuf>,
+    pub(crate) walk: WalkOptions,
+    pub(crate) scan: ScanOptions,
+    pub(crate) threads: usize,
+    /// Without it, the files that are there at the start count as scanned.
+    pub(crate) initial_scan: bool,
+    /// The longest that a file waits for its scan while it is still being written.
+    pub(crate) max_delay: Duration,
+    /// The pause between sweeps of everything, if there are to be any.
+    pub(crate) poll: Option<Duration>,
+    pub(crate) max_watches: Option<usize>,
+    /// Where the memory of what was scanned outlasts the process.
+    pub(crate) state: Option<PathBuf>,
+    pub(crate) quarantine: Option<Store>,
+    pub(crate) hook: Option<HookSettings>,
+}
+
+/// The result for one version of one file.
+pub(crate) struct Finding<'a> {
+    pub(crate) path: &'a Path,
+    pub(crate) report: &'a Report,
+    /// The file's ID in the quarantine, if it was moved there.
+    pub(crate) quarantined: Option<&'a str>,
+}
+
+/// Passes a result on, and says whether it could. One that was not is given again by a later sweep.
+type Publish = dyn Fn(&Finding) -> bool + Send + Sync;
+
+/// Why watching could not start.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error("cannot watch {}: {}", .0.display(), .1)]
+    Root(PathBuf, io::Error),
+    #[error("cannot start inotify (see the sysctl fs.inotify.max_user_instances): {0}")]
+    Inotify(notify::Error),
+    #[error("cannot write the state file {}: {}", .0.display(), .1)]
+    State(PathBuf, io::Error),
+    #[error("cannot run {}: it is no executable file", .0.display())]
+    Hook(PathBuf),
+    #[error("cannot start a thread: {0}")]
+    Thread(io::Error),
+}
+
+/// What all the threads share.
+struct Shared {
+    settings: Settings,
+    reloader: Reloader,
+    roots: Roots,
+    queue: Queue,
+    agenda: Agenda,
+    coverage: Coverage,
+    memory: Memory,
+    hook: Option<Hook>,
+    publish: Box<Publish>,
+    progress: Arc<Progress>,
+    /// Whether anything was ever closed to us, so that a folder's new mode may matter.
+    was_denied: AtomicBool,
+    is_stopping: AtomicBool,
+}
+
+impl Shared {
+    fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Relaxed)
+    }
+
+    fn note_failure(&self, error: &io::Error) {
+        if error.kind() == io::ErrorKind::PermissionDenied {
+            self.was_denied.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+/// A running watcher. Dropping it stops it and saves its state.
+pub(crate) struct Watcher {
+    shared: Arc<Shared>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Watcher {
+    /// Returns once every folder is watched or polled. The initial sweep goes on from there.
+    pub(crate) fn start(
+        mut settings: Settings,
+        reloader: &Reloader,
+        publish: impl Fn(&Finding) -> bool + Send + Sync + 'static,
+    ) -> Result<Watcher, Error> {
+        let roots = Roots::new(&settings.roots)?;
+        let memory = state::open(&mut settings)?;
+        let shared = Arc::new(Shared {
+            reloader: reloader.clone(),
+            roots,
+            queue: Queue::new(settings.max_delay),
+            agenda: Agenda::default(),
+            coverage: Coverage::default(),
+            memory,
+            hook: settings.hook.take().map(Hook::start).transpose()?,
+            publish: Box::new(publish),
+            progress: Arc::default(),
+            was_denied: AtomicBool::new(false),
+            is_stopping: AtomicBool::new(false),
+            settings,
+        });
+        let weak = Arc::downgrade(&shared);
+        reloader.subscribe(move || {
+            if let Some(shared) = weak.upgrade() {
+                shared.queue.renew_scanners();
+                shared.agenda.sweep_everything("the signatures changed");
+            }
+        });
+        let mut watcher = Watcher { shared: Arc::clone(&shared), threads: Vec::new() };
+        let watches = Watches::new(events::listen(Arc::clone(&shared))?);
+        let sweeper = Arc::new(Sweeper::new(Arc::clone(&shared), watches));
+        sweeper.cover_roots();
+        for _ in 0..shared.settings.threads {
+            let shared = Arc::clone(&shared);
+            watcher.spawn("watch-scan", move || worker::run(&shared))?;
+        }
+        let other = Arc::clone(&sweeper);
+        watcher.spawn("watch-folders", move || other.follow_folders())?;
+        watcher.spawn("watch-sweep", move || sweeper.sweep_when_due())?;
+        Ok(watcher)
+    }
+
+    /// How many folders are watched, and how many are polled instead.
+    pub(crate) fn coverage(&self) -> (usize, usize) {
+        self.shared.coverage.counts()
+    }
+
+    fn spawn(&mut self, name: &str, run: impl FnOnce() + Send + 'static) -> Result<(), Error> {
+        let builder = thread::Builder::new().name(name.into()).stack_size(STACK_SIZE);
+        self.threads.push(builder.spawn(run).map_err(Error::Thread)?);
+        Ok(())
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        let shared = &self.shared;
+        shared.is_stopping.store(true, Ordering::SeqCst);
+        shared.progress.cancel();
+        shared.queue.close();
+        shared.agenda.close();
+        shared.hook.iter().for_each(Hook::begin_finishing);
+        for thread in self.threads.drain(..) {
+            // A panic has been printed already, and the state is still worth saving.
+            let _ = thread.join();
+        }
+        state::save_changes(&shared.settings, &shared.memory);
+        shared.hook.iter().for_each(Hook::finish);
+    }
+}

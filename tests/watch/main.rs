@@ -1,0 +1,10 @@
+//! `weir watch`, on the real file system.
+
+mod actions;
+mod files;
+mod folders;
+mod lifecycle;
+mod overload;
+#[path = "../support/mod.rs"]
+pub mod support;
+mod watched;
