@@ -103,6 +103,18 @@ fn a_read_only_home_is_no_obstacle() {
 }
 
 #[test]
+fn a_temporary_folder_that_takes_nothing_never_makes_a_stream_clean() {
+    let sandbox = Sandbox::new();
+    sandbox.write("late.yar", "rule Late { condition: uint8(filesize \\ 2) == 1 }");
+    sandbox.write("input", vec![b'x'; 3 << 20]);
+    // The limit on file size fails writes just as a full disk does.
+    for (setup, cause) in [("ulimit -f 8", "too large"), ("export TMPDIR=gone", "No such file")] {
+        let run = sandbox.shell(&format!("{setup}; cat input | weir scan -d late.yar -")).exits(2);
+        assert!(run.stdout.contains(cause) && run.stdout.contains("temporary"), "{run:?}");
+    }
+}
+
+#[test]
 fn a_low_descriptor_limit_never_makes_a_tree_clean() {
     let sandbox = Sandbox::new();
     sandbox.write(format!("t/{}bad", "d/".repeat(40)), MARKER);

@@ -1,10 +1,12 @@
 //! The program, driven as a user drives it.
 
 mod databases;
+mod documents;
 mod help;
 mod interruptions;
 mod results;
 mod settings;
 #[path = "../support/mod.rs"]
 pub mod support;
+mod terminal;
 mod trees;

@@ -120,6 +120,18 @@ fn the_summary_says_when_only_the_built_in_set_is_in_use() {
 }
 
 #[test]
+fn a_stream_past_the_spool_limit_is_incomplete_and_not_clean() {
+    let sandbox = Sandbox::new();
+    sandbox.write("late.yar", "rule Late { condition: uint8(filesize \\ 2) == 1 }");
+    let input = vec![b'x'; 3 << 20];
+    let scan = |flags| sandbox.weir(&format!("scan -d late.yar {flags} -")).finish_with(&input);
+    scan("").exits(0);
+    assert!(scan("--max-spool 1K").exits(2).stdout.ends_with(" INCOMPLETE\n"));
+    let run = scan("--max-spool 1K --allow-incomplete --format json").exits(0);
+    assert_eq!(run.rows()[0]["status"], "incomplete");
+}
+
+#[test]
 #[ignore = "reads 4 GiB, which is slow in a debug build"]
 fn a_marker_past_4_gib_is_found_at_its_offset() {
     let sandbox = Sandbox::new();
