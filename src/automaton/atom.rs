@@ -20,7 +20,7 @@ pub(crate) struct Atom {
     length: u8,
     caseless: u8,
     /// In a filter's copy of the atom, where the bytes that the filter tests begin.
-    pub(super) gram_offset: u16,
+    pub(super) gram_offset: i16,
 }
 
 /// One occurrence of an atom.

@@ -3,6 +3,10 @@
 //! Scores are in eighths of a bit of surprise, from a table of byte pairs that
 //! `scripts/train_rarity.py` made from executables and text. They steer speed, never a verdict.
 
+use std::ops::Range;
+
+use super::MAX_ATOM;
+
 /// One bit of surprise.
 pub(crate) const BIT: u32 = 8;
 
@@ -36,4 +40,27 @@ pub(crate) fn of_byte(text: &[u8], index: usize) -> u32 {
 /// The surprise of a whole string.
 pub(crate) fn of(text: &[u8]) -> u32 {
     (0..text.len()).map(|index| of_byte(text, index)).sum()
+}
+
+/// The surprise of any part of an atom, each in constant time.
+pub(super) struct Windows {
+    /// Of each byte with nothing before it.
+    alone: [u32; MAX_ATOM],
+    /// Of the bytes up to and including each one.
+    sums: [u32; MAX_ATOM],
+}
+
+impl Windows {
+    pub(super) fn of(text: &[u8]) -> Windows {
+        let (mut windows, mut sum) = (Windows { alone: [0; MAX_ATOM], sums: [0; MAX_ATOM] }, 0);
+        for (index, &byte) in text.iter().enumerate() {
+            sum += of_byte(text, index);
+            (windows.alone[index], windows.sums[index]) = (pair(NO_PREVIOUS_BYTE, byte), sum);
+        }
+        windows
+    }
+
+    pub(super) fn surprise(&self, part: Range<usize>) -> u32 {
+        self.alone[part.start] + self.sums[part.end - 1] - self.sums[part.start]
+    }
 }

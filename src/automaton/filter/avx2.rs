@@ -8,7 +8,7 @@ use std::arch::x86_64::*;
 use bytemuck::{cast, pod_read_unaligned};
 
 use super::few::{Nibbles, WIDTH};
-use super::lane::{BLOOM_SHIFTS, GramHash, MULTIPLIERS};
+use super::lane::{BIT_MULTIPLIER, Bloom, MULTIPLIERS};
 
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,8 +21,7 @@ impl Avx2 {
 
     pub(super) fn test_grams(
         self,
-        hash: GramHash,
-        words: &[u32],
+        bloom: Bloom,
         text: &[u8],
         count: usize,
         passed: &mut [u8],
@@ -30,9 +29,9 @@ impl Avx2 {
         let passed = &mut passed[..count / 8];
         // SAFETY: `self` exists only where AVX2 was detected.
         unsafe {
-            match hash.masks[1] {
-                0 => test_grams::<false>(hash, words, text, passed),
-                _ => test_grams::<true>(hash, words, text, passed),
+            match bloom.hash.masks[1] {
+                0 => test_grams::<false>(bloom, text, passed),
+                _ => test_grams::<true>(bloom, text, passed),
             }
         }
     }
@@ -57,15 +56,14 @@ fn load(window: &[u8], offset: usize) -> __m256i {
 /// `LONG` says that grams have more than four bytes.
 #[target_feature(enable = "avx2")]
 fn test_grams<const LONG: bool>(
-    hash: GramHash,
-    words: &[u32],
+    Bloom { hash, seed, words }: Bloom,
     text: &[u8],
     passed: &mut [u8],
 ) -> usize {
     let Some(index_bits @ 1..=30) = words.len().checked_ilog2() else { return 0 };
     let splat = |value: u32| _mm256_set1_epi32(value as i32);
     let (masks, multipliers) = (hash.masks.map(splat), MULTIPLIERS.map(splat));
-    let (index_shift, bit_shifts) = (splat(32 - index_bits), BLOOM_SHIFTS.map(splat));
+    let (index_shift, seed) = (splat(32 - index_bits), splat(seed));
     let vectors = passed.len().min(text.len().saturating_sub(4) / 32);
     for (vector, passed) in passed[..vectors].iter_mut().enumerate() {
         let window = &text[vector * 32..][..36];
@@ -76,10 +74,11 @@ fn test_grams<const LONG: bool>(
         let indexes = _mm256_srlv_epi32(hashes, index_shift);
         // SAFETY: each index has `index_bits` bits, so it is below `words.len()` and not negative.
         let found = unsafe { _mm256_i32gather_epi32::<4>(words.as_ptr().cast(), indexes) };
-        let to_sign = |shift| {
-            _mm256_sllv_epi32(found, _mm256_and_si256(_mm256_srlv_epi32(hashes, shift), splat(31)))
-        };
-        let both = _mm256_and_si256(to_sign(bit_shifts[0]), to_sign(bit_shifts[1]));
+        let mixed = _mm256_mullo_epi32(_mm256_add_epi32(hashes, seed), splat(BIT_MULTIPLIER));
+        let first = _mm256_sllv_epi32(found, _mm256_srli_epi32::<27>(mixed));
+        let second =
+            _mm256_sllv_epi32(found, _mm256_and_si256(_mm256_srli_epi32::<22>(mixed), splat(31)));
+        let both = _mm256_and_si256(first, second);
         *passed = _mm256_movemask_ps(_mm256_castsi256_ps(both)) as u8;
     }
     vectors * 8

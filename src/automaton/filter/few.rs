@@ -99,6 +99,6 @@ fn with_rarest_gram(mut atom: Atom) -> Atom {
 }
 
 fn gram(atom: &Atom) -> &[u8] {
-    let rest = &atom.bytes()[atom.gram_offset.into()..];
+    let rest = &atom.bytes()[atom.gram_offset as usize..];
     &rest[..rest.len().min(WIDTH)]
 }

@@ -1,8 +1,18 @@
 //! Choosing the grams under which a lane knows each atom.
+//!
+//! A gram may stand out by one byte past either end of its atom, and is then *completed*: entered
+//! once for each value of that byte. That serves an atom that is a byte too short for its lane, and
+//! one like `e8 00 00 00 00`, whose only other gram is a run of zeros.
 
 use super::lane::{GramHash, Shape, neighbour_bits, slot_index};
 use super::padded;
-use crate::automaton::{Atom, rarity};
+use crate::automaton::Atom;
+use crate::automaton::rarity::{self, BIT};
+
+/// A gram with less surprise than this turns up so often that 256 entries are better than it.
+pub(super) const COMMON: u32 = 13 * BIT;
+/// How many grams a lane completes although it need not.
+const MOST_OPTIONAL_COMPLETIONS: usize = 512;
 
 /// An atom under one of its grams.
 pub(super) struct Entry {
@@ -11,45 +21,108 @@ pub(super) struct Entry {
     pub(super) atom: Atom,
 }
 
-/// For each atom and alignment, the rarest gram. An atom may be one byte too short for an alignment,
-/// and is then entered with every possible last byte.
+/// For each atom and alignment, the rarest gram.
 pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry> {
-    let (gram, stride) = (usize::from(shape.gram), usize::from(shape.stride));
-    let popularity = Popularity::count(atoms, gram, hash);
-    let mut entries = Vec::with_capacity(atoms.len() * stride);
+    let popularity = Popularity::count(atoms, shape.gram.into(), hash);
+    let mut entries = Vec::with_capacity(atoms.len() * usize::from(shape.stride));
+    let mut common = Vec::new();
     for atom in atoms {
-        let bytes = atom.bytes();
-        let hash_at = |offset: usize| hash.of(padded(bytes, offset));
-        let score = |&offset: &usize| {
-            let with_neighbours =
-                &bytes[offset.saturating_sub(1)..bytes.len().min(offset + gram + 1)];
-            let surprise = rarity::of(&bytes[offset..offset + gram]) + rarity::of(with_neighbours);
-            i64::from(surprise) - i64::from(popularity.penalty(hash_at(offset)))
+        let grams = Grams::of(atom, shape);
+        let merit = |&offset: &isize| {
+            let penalty = popularity.penalty(hash.of(padded(atom.bytes(), offset as usize)));
+            i64::from(grams.surprise(offset, 0) + grams.surprise(offset, 1)) - i64::from(penalty)
         };
-        let mut enter = |offset: usize, hash: u32| {
-            let before = offset.checked_sub(1).map(|index| bytes[index]);
-            let neighbours = neighbour_bits(before, bytes.get(offset + gram).copied());
-            let mut atom = *atom;
-            atom.gram_offset = offset as u16;
-            entries.push(Entry { hash, neighbours, atom });
-        };
-        for alignment in 0..stride {
-            match (alignment..(bytes.len() + 1).saturating_sub(gram))
-                .step_by(stride)
-                .max_by_key(score)
-            {
-                Some(offset) => enter(offset, hash_at(offset)),
-                None => {
-                    let mut completed: [u8; 8] = padded(bytes, alignment);
-                    for last in 0..=u8::MAX {
-                        completed[gram - 1] = last;
-                        enter(alignment, hash.of(completed));
-                    }
+        for alignment in 0..shape.stride.into() {
+            let (inner, outer) =
+                (grams.inner(alignment).max_by_key(merit), grams.best_outer(alignment));
+            match (inner.map(|inner| (grams.surprise(inner, 0), inner)), outer) {
+                (Some((surprise, inner)), Some(outer))
+                    if surprise < COMMON && grams.surprise(outer, 0) > surprise + 2 * BIT =>
+                {
+                    common.push((surprise, *atom, inner, outer));
                 }
+                _ => inner
+                    .or(outer)
+                    .into_iter()
+                    .for_each(|offset| enter(atom, offset, shape, hash, &mut entries)),
             }
         }
     }
+    common.sort_unstable();
+    for (rank, (_, atom, inner, outer)) in common.into_iter().enumerate() {
+        enter(
+            &atom,
+            if rank < MOST_OPTIONAL_COMPLETIONS { outer } else { inner },
+            shape,
+            hash,
+            &mut entries,
+        );
+    }
     entries
+}
+
+/// The surprise of the commonest gram under which a lane of this shape would know the atom.
+pub(super) fn least_surprise(atom: &Atom, shape: Shape) -> u32 {
+    let grams = Grams::of(atom, shape);
+    let best = |alignment| {
+        grams
+            .inner(alignment)
+            .chain(grams.best_outer(alignment))
+            .map(|offset| grams.surprise(offset, 0))
+            .max()
+    };
+    (0..shape.stride.into()).filter_map(best).min().unwrap_or(0)
+}
+
+fn enter(atom: &Atom, offset: isize, shape: Shape, hash: GramHash, entries: &mut Vec<Entry>) {
+    let byte_at = |index: isize| atom.bytes().get(index as usize).copied();
+    let neighbours = neighbour_bits(byte_at(offset - 1), byte_at(offset + isize::from(shape.gram)));
+    let is_outer = offset < 0 || byte_at(offset + isize::from(shape.gram) - 1).is_none();
+    let mut atom = *atom;
+    atom.gram_offset = offset as i16;
+    entries.extend((0..=if is_outer { u8::MAX } else { 0 }).map(|unknown| {
+        let gram = std::array::from_fn(|index| byte_at(offset + index as isize).unwrap_or(unknown));
+        Entry { hash: hash.of(gram), neighbours, atom }
+    }));
+}
+
+/// The grams of one atom, by the offsets at which they begin.
+struct Grams {
+    scores: rarity::Windows,
+    length: isize,
+    gram: isize,
+    stride: isize,
+}
+
+impl Grams {
+    fn of(atom: &Atom, shape: Shape) -> Grams {
+        let (gram, stride) = (shape.gram.into(), shape.stride.into());
+        Grams {
+            scores: rarity::Windows::of(atom.bytes()),
+            length: atom.len() as isize,
+            gram,
+            stride,
+        }
+    }
+
+    fn inner(&self, alignment: isize) -> impl Iterator<Item = isize> + use<> {
+        (alignment..=self.length - self.gram).step_by(self.stride as usize)
+    }
+
+    fn best_outer(&self, alignment: isize) -> Option<isize> {
+        let outer = [-1, self.length - self.gram + 1].into_iter();
+        let aligned =
+            outer.filter(|offset| self.stride > 1 && offset.rem_euclid(self.stride) == alignment);
+        aligned.max_by_key(|&offset| self.surprise(offset, 0))
+    }
+
+    /// Of what is known of the gram and of `margin` bytes on either side.
+    fn surprise(&self, offset: isize, margin: isize) -> u32 {
+        self.scores.surprise(
+            (offset - margin).max(0) as usize
+                ..(offset + self.gram + margin).min(self.length) as usize,
+        )
+    }
 }
 
 /// Roughly how many atoms hold each gram. What many signatures share is common in files as well,
@@ -67,6 +140,6 @@ impl Popularity {
     }
 
     fn penalty(&self, hash: u32) -> u32 {
-        self.0[slot_index(hash, self.0.len())].max(1).ilog2() * 6 * rarity::BIT
+        self.0[slot_index(hash, self.0.len())].max(1).ilog2() * 6 * BIT
     }
 }

@@ -1,8 +1,8 @@
 //! Choosing between the vector code and its portable twin.
 
 use super::few::Nibbles;
-use super::lane::GramHash;
-use super::portable;
+use super::lane::Bloom;
+use super::{padded, portable};
 
 /// The implementation of the filter's inner loops. All give the same bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,25 +22,18 @@ impl Kernel {
         Kernel::Portable
     }
 
-    /// Sets bit `i` of `passed` if the gram at `text[4 * i]` may be one of those in `words`,
+    /// Sets bit `i` of `passed` if the gram at `text[4 * i]` may be one of those in `bloom`,
     /// for every `i` below `count`.
-    pub(super) fn test_grams(
-        self,
-        hash: GramHash,
-        words: &[u32],
-        text: &[u8],
-        count: usize,
-        passed: &mut Vec<u64>,
-    ) {
+    pub(super) fn test_grams(self, bloom: Bloom, text: &[u8], count: usize, passed: &mut Vec<u64>) {
         passed.resize(count.div_ceil(64), 0);
         let done = match self {
             Kernel::Portable => 0,
             #[cfg(target_arch = "x86_64")]
             Kernel::Avx2(avx2) => {
-                avx2.test_grams(hash, words, text, count, bytemuck::cast_slice_mut(passed))
+                avx2.test_grams(bloom, text, count, bytemuck::cast_slice_mut(passed))
             }
         };
-        portable::fill(passed, done..count, |i| portable::gram_passes(hash, words, text, 4 * i));
+        portable::fill(passed, done..count, |i| bloom.passes(padded(text, 4 * i)));
     }
 
     /// Sets bit `i` of `passed` if some bucket accepts the bytes at `text[i]`, for every `i` below
@@ -66,6 +59,7 @@ impl Kernel {
 
 #[cfg(test)]
 mod tests {
+    use super::super::lane::GramHash;
     use super::*;
 
     #[test]
@@ -80,7 +74,12 @@ mod tests {
             let count = random.usize(..=length);
             let [expected, actual] = [Kernel::Portable, Kernel::best()].map(|kernel| {
                 let (mut grams, mut buckets) = (vec![u64::MAX; 3], vec![u64::MAX; 3]);
-                kernel.test_grams(hash, &words, &text, count.div_ceil(4), &mut grams);
+                kernel.test_grams(
+                    Bloom { hash, seed: length as u32, words: &words },
+                    &text,
+                    count.div_ceil(4),
+                    &mut grams,
+                );
                 kernel.test_nibbles(&nibbles, &text, count, &mut buckets);
                 (grams, buckets)
             });

@@ -14,11 +14,11 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::{Filter, Scratch, Search, TooDense, padded, set_bits};
-use crate::automaton::atom::CASE_FOLD;
+use crate::automaton::atom::{Atom, CASE_FOLD};
 
 pub(super) const MULTIPLIERS: [u32; 2] = [0x9e37_79b1, 0x85eb_ca77];
-/// Where in a hash the numbers of its two Bloom bits begin.
-pub(super) const BLOOM_SHIFTS: [u32; 2] = [5, 10];
+/// Mixes a hash again, so that its Bloom bits have nothing to do with its word.
+pub(super) const BIT_MULTIPLIER: u32 = 0xc2b2_ae3d;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Lane {
@@ -26,6 +26,8 @@ pub(super) struct Lane {
     pub(super) hash: GramHash,
     /// This lane's part of the filter's words; a power of two.
     pub(super) words: Range<usize>,
+    /// Is added to a hash to get its Bloom bits; chosen so that padding does not pass by chance.
+    pub(super) seed: u32,
     /// Its part of the slots; a power of two, and one more to end the last.
     pub(super) slots: Range<usize>,
 }
@@ -36,6 +38,16 @@ pub(super) struct Shape {
     pub(super) gram: u8,
     /// 1, 2 or 4.
     pub(super) stride: u8,
+}
+
+/// A position that may hold an atom.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate {
+    position: u32,
+    /// The [`neighbour_bits`] of the text there; later, those of them that its slot lacks.
+    neighbours: u32,
+    /// The numbers of its slot and the next; later, where their entries begin.
+    entries: [u32; 2],
 }
 
 /// The atoms whose grams share a hash.
@@ -78,8 +90,28 @@ pub(super) fn top_bits(hash: u32, table_length: usize) -> usize {
 
 /// Counted from the top, where vector code can read them off as signs.
 #[inline]
-pub(super) fn bloom_bits(hash: u32) -> u32 {
-    BLOOM_SHIFTS.iter().fold(0, |bits, shift| bits | 1 << 31 >> (hash >> shift & 31))
+pub(super) fn bloom_bits(hash: u32, seed: u32) -> u32 {
+    let mixed = hash.wrapping_add(seed).wrapping_mul(BIT_MULTIPLIER);
+    1 << 31 >> (mixed >> 27) | 1 << 31 >> (mixed >> 22 & 31)
+}
+
+/// The first test of a lane.
+#[derive(Clone, Copy)]
+pub(super) struct Bloom<'a> {
+    pub(super) hash: GramHash,
+    pub(super) seed: u32,
+    /// A power of two of them.
+    pub(super) words: &'a [u32],
+}
+
+impl Bloom<'_> {
+    #[inline]
+    pub(super) fn passes(self, gram: [u8; 8]) -> bool {
+        let hash = self.hash.of(gram);
+        self.words
+            .get(top_bits(hash, self.words.len()))
+            .is_some_and(|word| bloom_bits(hash, self.seed) & !word == 0)
+    }
 }
 
 /// Mixed again, so that grams which collide in the Bloom filter part here.
@@ -114,43 +146,66 @@ impl Lane {
             let first = starts.start + phase;
             let count = starts.end.saturating_sub(first).div_ceil(4);
             let text = search.text.get(first..).unwrap_or_default();
-            search.kernel.test_grams(self.hash, words, text, count, &mut scratch.passed);
-            let kept = self.test_neighbours(slots, search.text, first, scratch);
-            for &[position, slot] in &scratch.candidates[..kept] {
-                let entries = slots[slot as usize].first_entry as usize
-                    ..slots[slot as usize + 1].first_entry as usize;
-                search
-                    .confirm(position as usize, filter.entries.get(entries).unwrap_or_default())?;
+            search.kernel.test_grams(
+                Bloom { hash: self.hash, seed: self.seed, words },
+                text,
+                count,
+                &mut scratch.passed,
+            );
+            self.list_candidates(slots.len() - 1, search.text, first, scratch);
+            for &Candidate { position, entries: [first, end], .. } in
+                test_neighbours(&mut scratch.candidates, slots, filter.entries)
+            {
+                search.confirm(
+                    position as usize,
+                    filter.entries.get(first as usize..end as usize).unwrap_or_default(),
+                )?;
             }
         }
         Ok(())
     }
 
-    /// Writes the positions that pass as candidates, and returns their number. No branch depends on
-    /// a slot, so the cache misses on them overlap.
-    fn test_neighbours(
-        &self,
-        slots: &[Slot],
-        text: &[u8],
-        first: usize,
-        scratch: &mut Scratch,
-    ) -> usize {
+    /// Lists the positions that passed the first test.
+    fn list_candidates(&self, slot_count: usize, text: &[u8], first: usize, scratch: &mut Scratch) {
         let Scratch { passed, candidates } = scratch;
-        if candidates.len() < passed.len() * 64 {
-            candidates.resize(passed.len() * 64, [0; 2]);
-        }
         let byte_at = |position: usize| Some(text.get(position).copied().unwrap_or(0));
-        let mut kept = 0;
+        candidates.clear();
         for (index, &word) in passed.iter().enumerate() {
             for bit in set_bits(word) {
                 let position = first + 4 * (index * 64 + bit);
-                let slot = slot_index(self.hash.of(padded(text, position)), slots.len() - 1);
+                let slot = slot_index(self.hash.of(padded(text, position)), slot_count) as u32;
                 let after = position + usize::from(self.shape.gram);
                 let neighbours = neighbour_bits(byte_at(position.wrapping_sub(1)), byte_at(after));
-                candidates[kept] = [position as u32, slot as u32];
-                kept += usize::from(neighbours & !slots[slot].neighbours == 0);
+                candidates.push(Candidate {
+                    position: position as u32,
+                    neighbours,
+                    entries: [slot, slot + 1],
+                });
             }
         }
-        kept
     }
+}
+
+/// The candidates that pass the second test. No branch in these loops depends on a table, so their
+/// cache misses overlap.
+fn test_neighbours<'a>(
+    candidates: &'a mut [Candidate],
+    slots: &[Slot],
+    atoms: &[Atom],
+) -> &'a [Candidate] {
+    for Candidate { neighbours, entries, .. } in candidates.iter_mut() {
+        *neighbours &= !slots[entries[0] as usize].neighbours;
+        *entries = entries.map(|slot| slots[slot as usize].first_entry);
+    }
+    let mut kept = 0;
+    for index in 0..candidates.len() {
+        let candidate = candidates[index];
+        candidates[kept] = candidate;
+        kept += usize::from(candidate.neighbours == 0);
+    }
+    // Brings the atoms that will be compared into the cache.
+    let first_atoms =
+        candidates[..kept].iter().filter_map(|candidate| atoms.get(candidate.entries[0] as usize));
+    std::hint::black_box(first_atoms.fold(0, |all, atom| all ^ atom.id));
+    &candidates[..kept]
 }

@@ -20,8 +20,8 @@ use serde::{Deserialize, Serialize};
 use super::{Atom, Hit, MAX_ATOM};
 pub(crate) use few::Few;
 pub(crate) use kernel::Kernel;
-use lane::Lane;
 pub(crate) use lane::Slot;
+use lane::{Candidate, Lane};
 pub(crate) use plan::FilterTables;
 
 /// How many atoms the filter may compare for each byte before the automaton would be faster.
@@ -47,8 +47,7 @@ pub(crate) struct Filter<'a> {
 pub(crate) struct Scratch {
     /// One bit for each position tested.
     passed: Vec<u64>,
-    /// Positions that may hold an atom, each with its slot.
-    candidates: Vec<[u32; 2]>,
+    candidates: Vec<Candidate>,
 }
 
 /// One search under way.
@@ -90,7 +89,7 @@ impl Filter<'_> {
 impl Search<'_> {
     /// The positions at which a gram of a wanted hit can begin.
     fn gram_starts(&self) -> Range<usize> {
-        self.range.start.saturating_sub(MAX_ATOM - 1)..self.range.end
+        self.range.start.saturating_sub(MAX_ATOM)..self.range.end
     }
 
     /// Compares the atoms that have a gram like the one at `position`.
@@ -98,7 +97,7 @@ impl Search<'_> {
     fn confirm(&mut self, position: usize, atoms: &[Atom]) -> Result<(), TooDense> {
         self.comparisons_left = self.comparisons_left.checked_sub(atoms.len()).ok_or(TooDense)?;
         for atom in atoms {
-            let start = position.wrapping_sub(atom.gram_offset.into());
+            let start = position.wrapping_sub(atom.gram_offset as usize);
             if atom.starts_at(self.text, start) && self.range.contains(&(start + atom.len() - 1)) {
                 self.hits.push(Hit { end: (start + atom.len()) as u32, id: atom.id });
             }

@@ -1,6 +1,6 @@
 //! Sharing atoms out among a filter's parts, and building their tables.
 
-use super::lane::{GramHash, Lane, Shape, bloom_bits, slot_index, top_bits};
+use super::lane::{Bloom, GramHash, Lane, Shape, bloom_bits, slot_index, top_bits};
 use super::{Few, Filter, FilterPlan, Slot, grams};
 use crate::automaton::Atom;
 
@@ -10,8 +10,11 @@ const FEW: usize = 16;
 const FEW_TINY: usize = 48;
 /// The most atoms that a lane takes although they are a byte too short for it.
 const MOST_COMPLETED: usize = 2048;
-/// 256 KiB: half of a small second-level cache.
-const MOST_WORDS: usize = 1 << 16;
+/// Up to 256 KiB, half of a small second-level cache, a Bloom filter is kept sparse.
+const SPARSE_WORDS: usize = 1 << 16;
+const MOST_WORDS: usize = 1 << 22;
+/// What files are padded with.
+const PADDING: [u8; 5] = [0, 0xff, b' ', 0xcc, 0x90];
 
 #[derive(Default)]
 pub(crate) struct FilterTables {
@@ -52,8 +55,16 @@ impl FilterTables {
                 tables.add_lane(rest, 1);
             }
         }
-        tables.add_lane(&atoms[tiny..short], 2);
-        tables.add_lane(&atoms[short..], 4);
+        let (mut short, mut long) = (atoms[tiny..short].to_vec(), atoms[short..].to_vec());
+        if let Some((short_shape, long_shape)) = shape_for(&short, 2).zip(shape_for(&long, 4)) {
+            // With fewer alignments to serve, there is more choice of grams.
+            short.extend(long.extract_if(.., |atom| {
+                let surprise = grams::least_surprise(atom, long_shape);
+                surprise < 2 * grams::COMMON && grams::least_surprise(atom, short_shape) > surprise
+            }));
+        }
+        tables.add_lane(&short, 2);
+        tables.add_lane(&long, 4);
         tables
     }
 
@@ -62,16 +73,12 @@ impl FilterTables {
         Filter { plan, words, slots, entries }
     }
 
-    /// `atoms` are in order of length.
     fn add_lane(&mut self, atoms: &[Atom], stride: u8) {
-        let Some(shortest) = atoms.first() else { return };
-        let least_gram = if stride == 1 { 1 } else { 4 };
-        let shape =
-            Shape { gram: (shortest.len() as u8 + 1 - stride).clamp(least_gram, 8), stride };
+        let Some(shape) = shape_for(atoms, stride) else { return };
         let hash = GramHash::new(shape.gram.into(), atoms.iter().any(Atom::is_caseless));
         let mut entries = grams::choose(atoms, shape, hash);
 
-        let mut words = vec![0; (entries.len() * 2).next_power_of_two().clamp(1024, MOST_WORDS)];
+        let (seed, words) = bloom_filter(&entries, hash);
         let slot_count = (entries.len() * 3 / 2).next_power_of_two().max(256);
         entries.sort_unstable_by_key(|entry| (slot_index(entry.hash, slot_count), entry.atom));
         let mut slots = vec![Slot::default(); slot_count + 1];
@@ -82,8 +89,6 @@ impl FilterTables {
             while let Some(entry) =
                 entries.next_if(|entry| slot_index(entry.hash, slot_count) == index)
             {
-                let word = top_bits(entry.hash, words.len());
-                words[word] |= bloom_bits(entry.hash);
                 slot.neighbours |= entry.neighbours;
                 // Two completions of one atom may share a slot, and must not report it twice.
                 if self.entries[first_entry..].last() != Some(&entry.atom) {
@@ -92,8 +97,37 @@ impl FilterTables {
             }
         }
         let (words, slots) = (append(&mut self.words, words), append(&mut self.slots, slots));
-        self.plan.lanes.push(Lane { shape, hash, words, slots });
+        self.plan.lanes.push(Lane { shape, hash, words, seed, slots });
     }
+}
+
+/// The seed and the words.
+fn bloom_filter(entries: &[grams::Entry], hash: GramHash) -> (u32, Vec<u32>) {
+    let length = (entries.len() * 2)
+        .clamp(1024, SPARSE_WORDS)
+        .max(entries.len() / 2)
+        .next_power_of_two()
+        .min(MOST_WORDS);
+    let mut words = vec![0; length];
+    let mut passes = |seed: u32| {
+        words.fill(0);
+        for entry in entries {
+            words[top_bits(entry.hash, length)] |= bloom_bits(entry.hash, seed);
+        }
+        let by_chance = |&&byte: &&u8| {
+            Bloom { hash, seed, words: &words }.passes([byte; 8])
+                && entries.iter().all(|entry| entry.hash != hash.of([byte; 8]))
+        };
+        PADDING.iter().filter(by_chance).count()
+    };
+    let seed = (1..=16).find(|&seed| passes(seed) == 0).unwrap_or(16);
+    (seed, words)
+}
+
+/// The longest grams that the atoms allow. The shortest atom comes first.
+fn shape_for(atoms: &[Atom], stride: u8) -> Option<Shape> {
+    let least_gram = if stride == 1 { 1 } else { 4 };
+    Some(Shape { gram: (atoms.first()?.len() as u8 + 1 - stride).clamp(least_gram, 8), stride })
 }
 
 fn append<T>(table: &mut Vec<T>, items: Vec<T>) -> std::ops::Range<usize> {

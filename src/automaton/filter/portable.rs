@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::few::Nibbles;
-use super::lane::{GramHash, bloom_bits, top_bits};
 use super::padded;
 
 /// Sets the bits in `range` to what `test` says, and clears the rest of the last word.
@@ -16,12 +15,6 @@ pub(super) fn fill(bits: &mut [u64], range: Range<usize>, test: impl Fn(usize) -
             *word |= u64::from(test(bit)) << (bit % 64);
         }
     }
-}
-
-#[inline]
-pub(super) fn gram_passes(hash: GramHash, words: &[u32], text: &[u8], position: usize) -> bool {
-    let hash = hash.of(padded(text, position));
-    words.get(top_bits(hash, words.len())).is_some_and(|word| bloom_bits(hash) & !word == 0)
 }
 
 /// The buckets, one bit each, that accept the bytes at `position`.
