@@ -11,7 +11,7 @@ use crate::database::{
     Catalog, Database, Fault, HashRows, Lookup, Need, PatternId, Plan, Records, Repeats, RuleId,
     RuleRecord, SecondLook, Writer,
 };
-use crate::rule::{HashRule, Rule, Scope, Subject};
+use crate::rule::{Condition, HashRule, Rule, Scope, Subject};
 
 #[derive(Default)]
 pub(crate) struct Builder {
@@ -28,6 +28,7 @@ pub(crate) struct Builder {
 struct Triggered {
     never: Vec<RuleId>,
     slowly: Vec<RuleId>,
+    by_listing: Vec<RuleId>,
 }
 
 impl Builder {
@@ -111,6 +112,7 @@ impl Builder {
             )?,
             rules: Records::write(&mut writer, rules)?,
             slow_rules: writer.table(&[triggered.never, triggered.slowly].concat()),
+            listing_rules: writer.table(&triggered.by_listing),
             hashes: hashes.write(&mut writer),
         };
         Database::from_tables(writer, manifest, &catalog)
@@ -137,6 +139,10 @@ impl Builder {
     fn choose_triggers(&mut self) -> Triggered {
         let (compiled, mut triggered) = (&mut self.patterns.compiled, Triggered::default());
         for (rule, id) in self.rules.iter_mut().zip(0..) {
+            if matches!(rule.condition, Condition::Listed(_)) {
+                triggered.by_listing.push(id);
+                continue;
+            }
             let Some(cover) =
                 (Planner { ids: &rule.patterns, compiled }).cover(&mut rule.condition)
             else {

@@ -28,7 +28,7 @@ impl Planner<'_> {
             Condition::All(parts) => self.sort(parts).into_iter().flatten().next(),
             Condition::Any(parts) => union(self.sort(parts)),
             Condition::AtLeast(0, _) | Condition::Size { .. } | Condition::Script(_) => None,
-            Condition::Header { .. } => None,
+            Condition::Header { .. } | Condition::Within(_) | Condition::Listed(_) => None,
             Condition::Triggered(triggered) => self.cover(&mut triggered.trigger),
             Condition::AtLeast(needed, parts) => {
                 // If none of these holds, too few are left.
@@ -83,7 +83,7 @@ pub(super) fn needs(condition: &Condition, need: Need, note: &mut impl FnMut(u32
         }
         Condition::Count { of, .. } => needs(of, need.max(Need::Count), note),
         Condition::Size { .. } => {}
-        Condition::Header { .. } => {}
+        Condition::Header { .. } | Condition::Within(_) | Condition::Listed(_) => {}
         Condition::Triggered(triggered) => needs(&triggered.trigger, Need::Presence, note),
         Condition::Script(script) => super::script::needs(script, note),
     }

@@ -12,7 +12,7 @@ pub(crate) enum Container {
     Szdd,
     Swf,
     Zip,
-    /// A zip that is a Word document. Signatures tell it from other zips, as they do the next two.
+    /// A zip that is a Word document. Signatures can ask for it in particular, or for the next two.
     Docx,
     Xlsx,
     Pptx,
@@ -43,38 +43,44 @@ pub(crate) enum Container {
 }
 
 impl Container {
-    /// The container that ClamAV's signatures call `name`, if it is one that is opened here.
-    pub(crate) fn from_clamav(name: &str) -> Option<Container> {
-        Some(match name.strip_prefix("CL_TYPE_")? {
-            "GZ" => Container::Gzip,
-            "BZ" => Container::Bzip2,
-            "XZ" => Container::Xz,
-            "ZSTD" => Container::Zstd,
-            "MSSZDD" => Container::Szdd,
-            "SWF" => Container::Swf,
-            "ZIP" | "ZIPSFX" => Container::Zip,
-            "OOXML_WORD" => Container::Docx,
-            "OOXML_XL" => Container::Xlsx,
-            "OOXML_PPT" => Container::Pptx,
-            "POSIX_TAR" => Container::Tar,
-            "OLD_TAR" => Container::OldTar,
-            "CPIO_OLD" => Container::CpioBinary,
-            "CPIO_ODC" => Container::CpioOdc,
-            "CPIO_NEWC" => Container::CpioNewc,
-            "CPIO_CRC" => Container::CpioCrc,
-            "7Z" | "7ZSFX" => Container::SevenZip,
-            "RAR" | "RARSFX" => Container::Rar,
-            "MSCAB" | "CABSFX" => Container::Cab,
-            "ISO9660" => Container::Iso,
-            "MAIL" | "MHTML" => Container::Mail,
-            "TNEF" => Container::Tnef,
-            "UUENCODED" => Container::Uuencoded,
-            "MSOLE2" => Container::Ole2,
-            "ONENOTE" => Container::OneNote,
-            "PDF" => Container::Pdf,
-            "RTF" => Container::Rtf,
-            "HTML" => Container::Html,
-            "MSEXE" => Container::Program,
+    /// Whether a signature for members of `wanted` is for this one's.
+    pub(crate) fn counts_as(self, wanted: Container) -> bool {
+        let is_office = matches!(self, Container::Docx | Container::Xlsx | Container::Pptx);
+        self == wanted || is_office && wanted == Container::Zip
+    }
+
+    /// The container that ClamAV's signatures call `CL_TYPE_` and `name`, if it is opened here.
+    pub(crate) fn from_clamav(name: &[u8]) -> Option<Container> {
+        Some(match name {
+            b"GZ" => Container::Gzip,
+            b"BZ" => Container::Bzip2,
+            b"XZ" => Container::Xz,
+            b"ZSTD" => Container::Zstd,
+            b"MSSZDD" => Container::Szdd,
+            b"SWF" => Container::Swf,
+            b"ZIP" => Container::Zip,
+            b"OOXML_WORD" => Container::Docx,
+            b"OOXML_XL" => Container::Xlsx,
+            b"OOXML_PPT" => Container::Pptx,
+            b"POSIX_TAR" => Container::Tar,
+            b"OLD_TAR" => Container::OldTar,
+            b"CPIO_OLD" => Container::CpioBinary,
+            b"CPIO_ODC" => Container::CpioOdc,
+            b"CPIO_NEWC" => Container::CpioNewc,
+            b"CPIO_CRC" => Container::CpioCrc,
+            b"7Z" => Container::SevenZip,
+            b"RAR" => Container::Rar,
+            b"MSCAB" => Container::Cab,
+            b"ISO9660" => Container::Iso,
+            b"MAIL" | b"MHTML" => Container::Mail,
+            b"TNEF" => Container::Tnef,
+            b"UUENCODED" => Container::Uuencoded,
+            b"MSOLE2" => Container::Ole2,
+            b"ONENOTE" => Container::OneNote,
+            b"PDF" => Container::Pdf,
+            b"RTF" => Container::Rtf,
+            b"HTML" => Container::Html,
+            b"MSEXE" => Container::Program,
             _ => return None,
         })
     }
@@ -97,6 +103,8 @@ impl Ancestry {
     /// Whether the innermost containers are `wanted`, outermost first. `None` stands for any.
     pub(crate) fn ends_with(&self, wanted: &[Option<Container>]) -> bool {
         let mut pairs = self.0.iter().rev().zip(wanted.iter().rev());
-        pairs.all(|(actual, wanted)| actual.is_some() && (wanted.is_none() || wanted == actual))
+        pairs.all(|(actual, wanted)| {
+            actual.is_some_and(|actual| wanted.is_none_or(|wanted| actual.counts_as(wanted)))
+        })
     }
 }

@@ -2,6 +2,7 @@
 
 mod container;
 mod digest;
+mod entry;
 pub(crate) mod executable;
 mod kind;
 mod normalise;
@@ -12,6 +13,7 @@ mod typing;
 
 pub(crate) use container::{Ancestry, Container};
 pub(crate) use digest::{Algorithm, Digest, Hasher};
+pub(crate) use entry::Entry;
 pub(crate) use executable::{Executable, Extent};
 pub(crate) use kind::Kind;
 pub(crate) use normalise::{Buffer, Encoding, HtmlNormaliser, HtmlViews, TextNormaliser};

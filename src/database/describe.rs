@@ -2,7 +2,7 @@
 
 use super::{Database, Fault, Group, Lookup, PatternId, RuleId, RuleRecord};
 use crate::content::{Algorithm, Kind};
-use crate::rule::{Scope, Subject};
+use crate::rule::{Condition, Scope, Subject};
 
 /// A signature as it was compiled, in labelled lines of text.
 pub(crate) type Description = Vec<(&'static str, String)>;
@@ -70,6 +70,10 @@ impl Database {
         lines.extend(rule.details.description.clone().map(|text| ("description", text)));
         if !rule.details.tags.is_empty() {
             lines.push(("tags", rule.details.tags.join(", ")));
+        }
+        if matches!(rule.condition, Condition::Listed(_)) {
+            lines.push(("applies to", "the names and sizes of members".to_owned()));
+            return Ok(lines);
         }
         let kinds = Kind::ALL.into_iter().filter(|&kind| rule.scope.contains(kind));
         lines.push((

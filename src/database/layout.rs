@@ -33,6 +33,8 @@ pub(crate) struct Catalog {
     pub(crate) rules: Records<RuleRecord>,
     /// The rules that are triggered by a common atom, or need no trigger.
     pub(crate) slow_rules: Span<RuleId>,
+    /// The rules that look at a container's list of members.
+    pub(crate) listing_rules: Span<RuleId>,
     pub(crate) hashes: HashTables,
 }
 

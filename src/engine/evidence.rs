@@ -10,7 +10,7 @@ use super::search::Search;
 use super::tally::Tally;
 use super::triggered::TestKey;
 use super::window::{Block, Window};
-use crate::content::{Executable, Kind, Source};
+use crate::content::{Ancestry, Executable, Kind, Source};
 use crate::database::{Database, Fault, Lookup, PatternId, Reach};
 use crate::rule::{Placement, Sequence};
 
@@ -54,6 +54,7 @@ pub(super) struct Evidence<'a> {
     pub(super) given_up: Vec<PatternId>,
     /// The object's name; empty if it has none.
     pub(super) path: &'a [u8],
+    pub(super) ancestry: Ancestry,
     /// How often each test occurs that has been run; `None` if it hit a limit.
     pub(super) tested: HashMap<TestKey, Option<u64>>,
     /// Its headers, once they have been read.

@@ -83,6 +83,8 @@ impl Judge<'_, '_> {
             Condition::Triggered(triggered) => {
                 self.triggered(triggered, false)?.map_or(Truth::Unknown, |count| (count > 0).into())
             }
+            Condition::Within(containers) => self.evidence.ancestry.ends_with(containers).into(),
+            Condition::Listed(_) => Truth::No,
             Condition::Script(script) => self.script(script)?,
         };
         if truth != Truth::Unknown {

@@ -7,7 +7,7 @@ use super::kept::Kept;
 use super::search::Search;
 use super::window::Window;
 use super::{Cause, Findings, Reason, Settings};
-use crate::content::{Kind, Source, Spool};
+use crate::content::{Ancestry, Kind, Source, Spool};
 use crate::database::{Database, Fault};
 
 /// Reusable from object to object. Once warm, feeding it allocates only for what it finds.
@@ -39,6 +39,7 @@ struct FirstPass {
     size: Option<u64>,
     fault: Option<Fault>,
     path: Vec<u8>,
+    ancestry: Ancestry,
 }
 
 impl Matcher {
@@ -55,6 +56,7 @@ impl Matcher {
             size: None,
             fault: None,
             path: Vec::new(),
+            ancestry: Ancestry::default(),
         };
         Matcher {
             pass,
@@ -72,6 +74,11 @@ impl Matcher {
         if let Some(size) = size {
             self.pass.start(Outlook::Size(size));
         }
+    }
+
+    /// Tells rules the containers around the objects that end from here on.
+    pub(crate) fn nest(&mut self, ancestry: Ancestry) {
+        self.pass.ancestry = ancestry;
     }
 
     /// Tells rules the path of the objects from here on.
@@ -221,6 +228,7 @@ impl FirstPass {
             obstacle,
             given_up: Vec::new(),
             path: &self.path,
+            ancestry: self.ancestry,
             tested: Default::default(),
             executable: None,
             object: None,

@@ -15,6 +15,7 @@ mod finder;
 mod findings;
 mod judge;
 mod kept;
+mod listing;
 mod matcher;
 mod pcre;
 mod period;
@@ -34,6 +35,7 @@ mod window;
 
 pub use detection::{Detection, Match};
 pub(crate) use findings::Findings;
+pub(crate) use listing::Listing;
 pub(crate) use matcher::Matcher;
 pub use reason::{Cause, Reason};
 pub(crate) use settings::Settings;

@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Listed;
 use super::Triggered;
 use super::script::Script;
+use crate::content::Container;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Condition {
@@ -39,6 +41,11 @@ pub(crate) enum Condition {
     },
     Triggered(Box<Triggered>),
     Script(Box<Script>),
+    /// The innermost containers around the object are these, outermost first. `None` is any.
+    Within(Vec<Option<Container>>),
+    /// The object is a container that lists such a member. It is always a whole condition, and is
+    /// decided as members are listed.
+    Listed(Box<Listed>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -6,6 +6,7 @@
 mod byte_set;
 mod condition;
 mod extent;
+mod listed;
 mod pattern;
 mod pcre;
 mod regex;
@@ -18,6 +19,7 @@ use crate::content::{Digest, Kind};
 pub(crate) use byte_set::ByteSet;
 pub(crate) use condition::{Comparison, Condition, Header};
 pub(crate) use extent::Extent;
+pub(crate) use listed::Listed;
 pub(crate) use pattern::{
     Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
 };

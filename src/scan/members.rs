@@ -7,10 +7,10 @@ use super::keeper::Watch;
 use super::layer::{Layer, Scanned};
 use super::outcome::Outcome;
 use super::{Progress, Report, ScanOptions};
-use crate::content::{Ancestry, Container, Kind, Prose, Source};
+use crate::content::{Ancestry, Container, Entry, Kind, Prose, Source};
 use crate::database::Database;
-use crate::engine::{Cause, Findings};
-use crate::unpack::{self, Budget, Entry, Flowing, Opener, Problem, Rest, Visitor};
+use crate::engine::{Cause, Findings, Listing};
+use crate::unpack::{self, Budget, Flowing, Opener, Problem, Rest, Visitor};
 
 /// A member up to this size is read whole, and then scanned like a file in memory.
 const MEMBER_IN_MEMORY: usize = 2 << 20;
@@ -102,6 +102,7 @@ impl Descent<'_> {
         let ancestry = ancestry.within(entry.container);
         layer.object.name(if entry.is_sole() { &[] } else { &entry.name });
         layer.object.impose(entry.kind);
+        layer.object.nest(ancestry);
         let place = Place { context, depth: depth + 1 };
         let mut deeper = Descent { place, ancestry, budget, spares };
         let length = unpack::read_fully(content, buffer).unwrap_or(0);
@@ -123,13 +124,15 @@ pub(super) struct Members<'a, 'd> {
     /// The object's own, and then its host's too once an archive is found embedded in it.
     ancestry: Ancestry,
     outcome: Outcome,
+    listing: Listing,
     is_opened: bool,
 }
 
 impl<'a, 'd> Members<'a, 'd> {
     pub(super) fn new(descent: &'a mut Descent<'d>, typing: (Kind, Prose)) -> Members<'a, 'd> {
         let ancestry = descent.ancestry;
-        Members { descent, typing, ancestry, outcome: Outcome::default(), is_opened: false }
+        let (outcome, listing) = Default::default();
+        Members { descent, typing, ancestry, outcome, listing, is_opened: false }
     }
 
     pub(super) fn options(&self) -> &'d ScanOptions {
@@ -202,11 +205,17 @@ impl<'a, 'd> Members<'a, 'd> {
     }
 
     /// Ends the members of an object of `size` bytes.
-    pub(super) fn finish(mut self, _size: u64) -> Outcome {
-        if self.is_opened
-            && let Err(error) = self.descent.place.advance(0)
-        {
+    pub(super) fn finish(mut self, size: u64) -> Outcome {
+        if !self.is_opened {
+            return self.outcome;
+        }
+        if let Err(error) = self.descent.place.advance(0) {
             self.note(Cause::Failure, error);
+        }
+        let ScanOptions { count, matches, .. } = *self.options();
+        for mut detection in self.listing.finish(size) {
+            (detection.count, detection.matches) = (count.then_some(1), matches.then(Vec::new));
+            self.outcome.detect(detection);
         }
         self.outcome
     }
@@ -218,7 +227,14 @@ impl Visitor for Members<'_, '_> {
         self.outcome.adopt(entry, found);
     }
 
-    fn list(&mut self, _entry: &Entry) {}
+    fn list(&mut self, entry: &Entry) {
+        let database = &self.descent.place.context.database;
+        if !entry.is_sole()
+            && let Err(fault) = self.listing.add(database, entry)
+        {
+            self.note(Cause::Failure, fault);
+        }
+    }
 
     fn report(&mut self, entry: Option<&Entry>, problem: Problem) {
         self.outcome.note_problem(entry, &problem);

@@ -2,7 +2,7 @@
 
 use super::ScanOptions;
 use super::views::Views;
-use crate::content::{self, HEAD_LENGTH, Kind, Prose, Source};
+use crate::content::{self, Ancestry, HEAD_LENGTH, Kind, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Findings, Matcher};
 
@@ -52,6 +52,12 @@ impl Object {
     /// Tells YARA rules the path of the objects from here on; empty for none.
     pub(super) fn name(&mut self, path: &[u8]) {
         self.matcher.name(path);
+    }
+
+    /// Tells rules the containers around the objects from here on.
+    pub(super) fn nest(&mut self, ancestry: Ancestry) {
+        self.matcher.nest(ancestry);
+        self.views.ancestry = ancestry;
     }
 
     /// Scans the objects from here on as `kind`, or else as what their bytes say.

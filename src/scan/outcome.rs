@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 
 use super::{Report, ScanOptions};
+use crate::content::Entry;
 use crate::engine::{Cause, Detection, Findings, Reason};
-use crate::unpack::{Entry, Problem};
+use crate::unpack::Problem;
 
 /// Past these, only a signature or a cause that has not been named yet is added.
 const MOST_DETECTIONS: usize = 1000;

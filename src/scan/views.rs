@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use crate::content::{
-    Buffer, Encoding, Extent, HtmlNormaliser, HtmlViews, Kind, MarkupWatch, Prose, Source,
-    TextNormaliser,
+    Ancestry, Buffer, Encoding, Extent, HtmlNormaliser, HtmlViews, Kind, MarkupWatch, Prose,
+    Source, TextNormaliser,
 };
 use crate::database::Database;
 use crate::engine::{Cause, Findings, Matcher, Reason, Settings};
@@ -16,6 +16,8 @@ const PIECE: usize = 32 << 10;
 pub(super) struct Views {
     database: Database,
     settings: Settings,
+    /// Of the object, which its views share.
+    pub(super) ancestry: Ancestry,
     /// The object's size is known, so [`Views::finish`] will get its bytes as a source.
     is_lasting: bool,
     /// Present while markup further on would still make the object HTML.
@@ -41,6 +43,7 @@ impl Views {
         Views {
             database: database.clone(),
             settings: settings.clone(),
+            ancestry: Ancestry::default(),
             is_lasting: false,
             watch: None,
             has_watched: false,
@@ -133,7 +136,7 @@ impl Views {
             self.drain_html();
         }
         for lane in std::iter::once(&mut self.text_lane).chain(&mut self.html_lanes) {
-            lane.finish(is_whole, findings);
+            lane.finish(is_whole, self.ancestry, findings);
         }
         if self.settings.first {
             findings.detections.truncate(1);
@@ -228,8 +231,9 @@ impl Lane {
     }
 
     /// Adds the signatures that have not been found elsewhere in the object.
-    fn finish(&mut self, is_whole: bool, findings: &mut Findings) {
+    fn finish(&mut self, is_whole: bool, ancestry: Ancestry, findings: &mut Findings) {
         let Some(matcher) = self.end() else { return };
+        matcher.nest(ancestry);
         let mut found = if is_whole { matcher.finish(None) } else { matcher.abandon() };
         if !found.detections.is_empty() {
             let known: HashSet<&str> = findings.detections.iter().map(|d| d.name()).collect();

@@ -84,6 +84,6 @@ pub(super) fn starts_with_any_case(text: &[u8], prefix: &[u8]) -> bool {
 /// `folder/name`, or just `name` at the root.
 pub(super) fn join_path(folder: &[u8], name: &[u8]) -> Vec<u8> {
     let mut path = if folder.is_empty() { name.to_vec() } else { [folder, b"/", name].concat() };
-    path.truncate(super::members::LONGEST_NAME);
+    path.truncate(crate::content::Entry::LONGEST_NAME);
     path
 }

@@ -5,60 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::budget::{Budget, Layer};
 use super::problem::{Problem, Result};
-use crate::content::{Container, Kind};
-
-/// Names are only reported and matched, so longer ones are cut.
-pub(super) const LONGEST_NAME: usize = 4096;
-
-/// What a container says about one member. None of it need be true.
-#[derive(Clone, Debug)]
-pub(crate) struct Entry {
-    pub(crate) container: Container,
-    /// The stored name, or a label such as `part 2` where there is none.
-    pub(crate) name: Vec<u8>,
-    /// The place among the container's members, from 1.
-    pub(crate) position: u64,
-    pub(crate) size: Option<u64>,
-    pub(crate) packed_size: Option<u64>,
-    pub(crate) encrypted: bool,
-    pub(crate) crc: Option<u32>,
-    /// What to scan the member as, where its bytes would not show it.
-    pub(crate) kind: Option<Kind>,
-    /// Whether the member is a plain run of the container's bytes that no other member shares.
-    pub(super) stored: bool,
-}
-
-impl Entry {
-    pub(super) fn new(container: Container, name: impl Into<Vec<u8>>) -> Entry {
-        let mut name = name.into();
-        name.truncate(LONGEST_NAME);
-        Entry {
-            container,
-            name,
-            position: 0,
-            size: None,
-            packed_size: None,
-            encrypted: false,
-            crc: None,
-            kind: None,
-            stored: false,
-        }
-    }
-
-    pub(super) fn sized(self, size: u64) -> Entry {
-        Entry { size: Some(size), ..self }
-    }
-
-    pub(super) fn stored(self, size: u64) -> Entry {
-        Entry { stored: true, ..self.sized(size) }
-    }
-
-    /// Whether this is all that a compressed stream holds, so that its name says nothing.
-    pub(crate) fn is_sole(&self) -> bool {
-        use Container::{Bzip2, Gzip, Other, Swf, Szdd, Xz, Zstd};
-        matches!(self.container, Gzip | Bzip2 | Xz | Zstd | Szdd | Swf | Other)
-    }
-}
+use crate::content::Entry;
 
 /// Receives what a container holds.
 pub(crate) trait Visitor {

@@ -20,14 +20,14 @@ mod unsupported;
 
 use std::io::Read;
 
-use crate::content::Source;
+use crate::content::{Entry, Source};
 pub(crate) use budget::Budget;
 pub use budget::Limits;
 pub(crate) use embedded::{Lookout, Sighting};
 use input::Input;
 pub(crate) use input::read_fully;
 use members::Members;
-pub(crate) use members::{Entry, Visitor};
+pub(crate) use members::Visitor;
 pub(crate) use problem::Problem;
 use problem::Result;
 use region::Region;

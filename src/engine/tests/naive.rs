@@ -79,7 +79,11 @@ pub(super) fn holds(condition: &Condition, counts: &[u64], size: u64) -> bool {
         Condition::Any(parts) => held(parts) > 0,
         Condition::AtLeast(needed, parts) => held(parts) >= *needed as usize,
         Condition::Not(part) => !holds(part, counts, size),
-        Condition::Script(_) | Condition::Header { .. } | Condition::Triggered(_) => {
+        Condition::Within(_)
+        | Condition::Listed(_)
+        | Condition::Script(_)
+        | Condition::Header { .. }
+        | Condition::Triggered(_) => {
             unreachable!("no scripts are generated")
         }
         Condition::Size { min, max } => (*min..=*max).contains(&size),

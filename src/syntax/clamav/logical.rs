@@ -2,7 +2,7 @@
 
 use super::macros::Macros;
 use super::subsignature::Subsignatures;
-use super::{expression, target};
+use super::{containers, expression, target};
 use crate::rule::{Condition, Details, Header, Rule, Scope};
 use crate::syntax::entry::Entry;
 use crate::syntax::{Field, Parsed};
@@ -85,9 +85,8 @@ fn target_block(block: Field<'_>) -> Parsed<(Scope, Vec<Condition>)> {
                 let (min, max) = value.range()?.into_inner();
                 requirements.push(Condition::Header { header, min, max });
             }
-            b"Container" | b"Intermediates" => {
-                return Err(key.unsupported("conditions on containers"));
-            }
+            b"Container" => requirements.push(containers::container(value)?),
+            b"Intermediates" => requirements.push(containers::intermediates(value)?),
             b"IconGroup1" | b"IconGroup2" => return Err(key.unsupported("icon signatures")),
             b"HandlerType" => return Err(key.unsupported("file type rules")),
             _ => return Err(key.expected("a key such as `Engine`, `Target` or `FileSize`")),

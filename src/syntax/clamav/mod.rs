@@ -1,6 +1,7 @@
 //! ClamAV's signature formats, each with one signature to a line.
 
 mod byte_compare;
+mod containers;
 mod expression;
 mod extended;
 mod hashes;
@@ -25,6 +26,8 @@ pub(crate) enum Format {
     Extended,
     /// `.ldb`.
     Logical,
+    /// `.cdb`.
+    ContainerMetadata,
     Hashes(Subject),
     /// Signatures of a kind that we do not run, one to a line.
     UnsupportedLines(&'static str),
@@ -47,7 +50,8 @@ impl Format {
             "crb" => Format::UnsupportedLines("certificate rules"),
             "idb" => Format::UnsupportedLines("icon hashes"),
             "pdb" | "gdb" | "wdb" => Format::UnsupportedLines("phishing rules"),
-            "cdb" | "zmd" | "rmd" => Format::UnsupportedLines("container metadata signatures"),
+            "cdb" => Format::ContainerMetadata,
+            "zmd" | "rmd" => Format::UnsupportedLines("obsolete archive metadata signatures"),
             "ftm" => Format::UnsupportedLines("file type rules"),
             "pwdb" => Format::UnsupportedLines("archive passwords"),
             _ => return None,
@@ -76,6 +80,7 @@ impl Reader {
             Format::Legacy => extended::parse_legacy(entry),
             Format::Extended => extended::parse(entry, &mut self.macros),
             Format::Logical => logical::parse(entry, &self.macros),
+            Format::ContainerMetadata => containers::parse(entry),
             Format::Hashes(subject) => hashes::parse(entry, subject),
             Format::UnsupportedLines(kind) | Format::UnsupportedFile(kind) => {
                 Err(entry.line.unsupported(kind))

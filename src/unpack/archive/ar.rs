@@ -4,8 +4,7 @@ use super::{add_stored, align};
 use crate::content::Container;
 use crate::unpack::fields::{Fields, number, until_nul};
 use crate::unpack::input::Pull;
-use crate::unpack::members::LONGEST_NAME;
-use crate::unpack::{Flowing, Format, Input, Members, Opener, Problem, Result};
+use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Problem, Result};
 
 pub(in crate::unpack) struct Ar;
 
@@ -37,7 +36,7 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
             b"//" => names = input.pull_some(size, LONGEST_NAME_TABLE)?,
             [b'#', b'1', b'/', length @ ..] => {
                 let length = number(length, 10).filter(|&length| length <= size).ok_or(INVALID)?;
-                let name = input.pull_some(length, LONGEST_NAME)?;
+                let name = input.pull_some(length, Entry::LONGEST_NAME)?;
                 add_stored(input, members, (Container::Ar, until_nul(&name)), size - length)?;
             }
             field => add_stored(input, members, (Container::Ar, name(field, &names)), size)?,
@@ -49,7 +48,7 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
 
 fn name<'a>(field: &'a [u8], table: &'a [u8]) -> &'a [u8] {
     let offset = field.strip_prefix(b"/").and_then(|offset| number(offset, 10));
-    let long = offset.map(|offset| until_nul(table.part(offset as usize, LONGEST_NAME)));
+    let long = offset.map(|offset| until_nul(table.part(offset as usize, Entry::LONGEST_NAME)));
     let name = long.and_then(|long| long.split(|&byte| byte == b'\n').next());
     let name = name.filter(|name| !name.is_empty()).unwrap_or(field);
     name.strip_suffix(b"/").filter(|name| !name.is_empty()).unwrap_or(name)

@@ -4,8 +4,7 @@ use super::{add_stored, align};
 use crate::content::Container;
 use crate::unpack::fields::{Fields, number, until_nul};
 use crate::unpack::input::Pull;
-use crate::unpack::members::LONGEST_NAME;
-use crate::unpack::{Flowing, Format, Input, Members, Opener, Problem, Result};
+use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Problem, Result};
 
 pub(in crate::unpack) struct Cpio;
 
@@ -58,7 +57,7 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
         let header = Header::parse(input.peek(LONGEST_HEADER)?)
             .ok_or(Problem::damaged("a cpio header is invalid or missing"))?;
         input.pass(header.length)?;
-        let name = input.pull_some(header.name_length, LONGEST_NAME)?;
+        let name = input.pull_some(header.name_length, Entry::LONGEST_NAME)?;
         let name = until_nul(&name);
         align(input, header.length + header.name_length, header.alignment)?;
         if header.size > 0 {
@@ -76,5 +75,5 @@ fn open_next(input: &mut Input, members: &mut Members) -> Result<()> {
     if crate::unpack::recognise(input.peek(4096)?).is_none() {
         return Ok(());
     }
-    members.add(crate::unpack::Entry::new(Container::Other, "(appended)"), input)
+    members.add(Entry::new(Container::Other, "(appended)"), input)
 }

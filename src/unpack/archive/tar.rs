@@ -11,7 +11,6 @@ use super::{add_stored, align};
 use crate::content::Container;
 use crate::unpack::fields::{Fields, number, until_nul};
 use crate::unpack::input::{Exactly, Pull};
-use crate::unpack::members::LONGEST_NAME;
 use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Problem, Result};
 
 pub(in crate::unpack) struct Tar;
@@ -63,7 +62,8 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
         let Some(mut size) = members.tolerate(stated.map_err(Problem::from))? else { continue };
         match header.entry_type() {
             EntryType::GNULongName => {
-                pending.name = Some(until_nul(&input.pull_some(size, LONGEST_NAME)?).to_vec());
+                pending.name =
+                    Some(until_nul(&input.pull_some(size, Entry::LONGEST_NAME)?).to_vec());
             }
             EntryType::XHeader => {
                 pending.extend(&input.pull_some(size, LONGEST_EXTENSION)?);

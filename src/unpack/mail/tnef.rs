@@ -5,7 +5,6 @@ use std::io::BufRead;
 use crate::content::Container;
 use crate::unpack::fields::{Fields, until_nul};
 use crate::unpack::input::Pull;
-use crate::unpack::members::LONGEST_NAME;
 use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
 
 pub(in crate::unpack) struct Tnef;
@@ -49,7 +48,7 @@ fn open(message: Region, members: &mut Members) -> Result<u64> {
         }
         match header.le16(1) {
             ATTACHMENT_START => title = b"(attachment)".to_vec(),
-            ATTACHMENT_TITLE => title = until_nul(&value.read(0, LONGEST_NAME)?).to_vec(),
+            ATTACHMENT_TITLE => title = until_nul(&value.read(0, Entry::LONGEST_NAME)?).to_vec(),
             MESSAGE_PROPERTIES | ATTACHMENT_PROPERTIES => {
                 let added = add_properties(value, &title, members);
                 members.tolerate(added)?;

@@ -5,7 +5,6 @@ use std::io::BufRead;
 use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::input::Pull;
-use crate::unpack::members::LONGEST_NAME;
 use crate::unpack::region::Cursor;
 use crate::unpack::{Entry, Problem, Region, Result};
 
@@ -137,7 +136,7 @@ impl Header {
 
     /// `fixed` starts at the flags, from where both kinds of header are alike.
     fn parse(fixed: &[u8], offset: u64, rest: &mut Cursor) -> Result<Header> {
-        let name = rest.pull_some(fixed.le16(20).into(), LONGEST_NAME)?;
+        let name = rest.pull_some(fixed.le16(20).into(), Entry::LONGEST_NAME)?;
         let extra = rest.pull_some(fixed.le16(22).into(), usize::MAX)?;
         let mut wide = extra_field(&extra, 1).as_chunks().0.iter().map(|&n| u64::from_le_bytes(n));
         let [size, packed_size, offset] = [fixed.le32(16).into(), fixed.le32(12).into(), offset]

@@ -55,16 +55,15 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members, certain: bo
 }
 
 fn flavour(directory: &Directory) -> Container {
-    let names: Vec<_> =
-        directory.headers().map_while(Result::ok).take(NAMES_SAMPLED).map(|h| h.name).collect();
-    let office = names.iter().find_map(|name| match name.split(|&byte| byte == b'/').next()? {
-        b"word" => Some(Container::Docx),
-        b"xl" => Some(Container::Xlsx),
-        b"ppt" => Some(Container::Pptx),
-        _ => None,
-    });
-    let is_package = |name: &Vec<u8>| name == b"[Content_Types].xml" || name == b"_rels/.rels";
-    office.filter(|_| names.iter().any(is_package)).unwrap_or(Container::Zip)
+    let mut headers = directory.headers().map_while(Result::ok).take(NAMES_SAMPLED);
+    let office =
+        headers.find_map(|header| match header.name.split_inclusive(|&b| b == b'/').next()? {
+            b"word/" => Some(Container::Docx),
+            b"xl/" => Some(Container::Xlsx),
+            b"ppt/" => Some(Container::Pptx),
+            _ => None,
+        });
+    office.unwrap_or(Container::Zip)
 }
 
 struct Archive<'a> {

@@ -1,0 +1,56 @@
+//! What a container says about one of its members.
+
+use super::{Container, Kind};
+
+/// None of it need be true.
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub(crate) container: Container,
+    /// The stored name, or a label such as `(part 2)` where there is none.
+    pub(crate) name: Vec<u8>,
+    /// The place among the container's members, from 1.
+    pub(crate) position: u64,
+    pub(crate) size: Option<u64>,
+    pub(crate) packed_size: Option<u64>,
+    pub(crate) encrypted: bool,
+    pub(crate) crc: Option<u32>,
+    /// What to scan the member as, where its bytes would not show it.
+    pub(crate) kind: Option<Kind>,
+    /// Whether the member is a plain run of the container's bytes that no other member shares.
+    pub(crate) stored: bool,
+}
+
+impl Entry {
+    /// Names are only reported and matched, so longer ones are cut.
+    pub(crate) const LONGEST_NAME: usize = 4096;
+
+    pub(crate) fn new(container: Container, name: impl Into<Vec<u8>>) -> Entry {
+        let mut name = name.into();
+        name.truncate(Entry::LONGEST_NAME);
+        Entry {
+            container,
+            name,
+            position: 0,
+            size: None,
+            packed_size: None,
+            encrypted: false,
+            crc: None,
+            kind: None,
+            stored: false,
+        }
+    }
+
+    pub(crate) fn sized(self, size: u64) -> Entry {
+        Entry { size: Some(size), ..self }
+    }
+
+    pub(crate) fn stored(self, size: u64) -> Entry {
+        Entry { stored: true, ..self.sized(size) }
+    }
+
+    /// Whether this is all that a compressed stream holds, so that its name says nothing.
+    pub(crate) fn is_sole(&self) -> bool {
+        use Container::{Bzip2, Gzip, Other, Swf, Szdd, Xz, Zstd};
+        matches!(self.container, Gzip | Bzip2 | Xz | Zstd | Szdd | Swf | Other)
+    }
+}

@@ -1,0 +1,38 @@
+//! A test of what a container says about a member, as opposed to the member's bytes.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use super::Regex;
+use crate::content::{Container, Entry};
+use crate::modules::TextTest;
+
+/// Every part must hold. `None` allows anything.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Listed {
+    pub(crate) container: Option<Container>,
+    pub(crate) container_size: RangeInclusive<u64>,
+    pub(crate) name: Option<Regex>,
+    pub(crate) packed_size: RangeInclusive<u64>,
+    pub(crate) size: RangeInclusive<u64>,
+    pub(crate) encrypted: Option<bool>,
+    pub(crate) position: RangeInclusive<u64>,
+    /// Tested only where the container states one.
+    pub(crate) crc: Option<u32>,
+}
+
+impl Listed {
+    /// Whether all holds but the container's size, which of a stream is not known yet.
+    pub(crate) fn fits(&self, entry: &Entry) -> bool {
+        let size = entry.size.unwrap_or(0);
+        let is_named = |name: &Regex| name.forward().is_some_and(|name| name.matches(&entry.name));
+        self.container.is_none_or(|container| entry.container.counts_as(container))
+            && self.size.contains(&size)
+            && self.packed_size.contains(&entry.packed_size.unwrap_or(size))
+            && self.position.contains(&entry.position)
+            && self.encrypted.is_none_or(|encrypted| encrypted == entry.encrypted)
+            && self.crc.zip(entry.crc).is_none_or(|(wanted, stated)| wanted == stated)
+            && self.name.as_ref().is_none_or(is_named)
+    }
+}
