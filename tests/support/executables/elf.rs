@@ -6,7 +6,9 @@ use super::Writer;
 /// `.strtab`, `.symtab` and `.dynsym` after the null one.
 #[derive(Clone, Default)]
 pub struct Elf {
+    /// Whether addresses have 64 bits, not 32.
     pub is_64_bit: bool,
+    /// The byte order.
     pub is_big_endian: bool,
     /// The content of `.text`, which lies at [`Elf::TEXT`].
     pub text: Vec<u8>,
@@ -17,11 +19,13 @@ pub struct Elf {
 const NAMES: &str = "\0.text\0.strtab\0.symtab\0.dynsym\0main\0Puts\0exit\0";
 
 impl Elf {
+    /// The offset of the code in the file.
     pub const TEXT: usize = 0x200;
     /// The address that the file is loaded at.
     pub const BASE: usize = 0x40_0000;
     const DYNAMIC: usize = 0x100;
 
+    /// The file.
     pub fn bytes(&self) -> Vec<u8> {
         let width = if self.is_64_bit { 8 } else { 4 };
         let mut out = self.writer();

@@ -5,6 +5,7 @@ use super::Writer;
 /// A program with one section and a thread.
 #[derive(Clone, Default)]
 pub struct MachO {
+    /// Whether addresses have 64 bits, not 32.
     pub is_64_bit: bool,
     /// PowerPC and big-endian, or else Intel.
     pub is_power_pc: bool,
@@ -15,9 +16,11 @@ pub struct MachO {
 }
 
 impl MachO {
+    /// The offset of the code in the file.
     pub const TEXT: usize = 0x400;
     const ADDRESS: usize = 0x2000;
 
+    /// The file.
     pub fn bytes(&self) -> Vec<u8> {
         let (wide, width) = if self.is_64_bit { (1, 8) } else { (0, 4) };
         let processor = wide << 24 | if self.is_power_pc { 18 } else { 7 };

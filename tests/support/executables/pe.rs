@@ -5,6 +5,7 @@ use super::Writer;
 /// A PE file. Its tables, if it has any, go in one more section after the given ones.
 #[derive(Clone, Default)]
 pub struct Pe {
+    /// Whether addresses have 64 bits, not 32.
     pub is_64_bit: bool,
     /// Names and contents, each at most a page long. They lie in the file from 0x400 on, padded
     /// to 0x200 bytes, and are loaded at 0x1000, 0x2000 and so on.
@@ -13,6 +14,7 @@ pub struct Pe {
     pub entry: usize,
     /// Libraries and their functions; `#3` is an ordinal.
     pub imports: Vec<(&'static str, Vec<&'static str>)>,
+    /// Like `imports`.
     pub delayed_imports: Vec<(&'static str, Vec<&'static str>)>,
     /// Names, and for a forwarded function its target.
     pub exports: Vec<(&'static str, Option<&'static str>)>,
@@ -20,6 +22,7 @@ pub struct Pe {
     pub version_info: Vec<(&'static str, &'static str)>,
     /// Each tool's version, id and number of uses.
     pub rich_header: Vec<[usize; 3]>,
+    /// The path in the debug directory.
     pub pdb_path: Option<&'static str>,
     /// A PKCS #7 signature, which goes at the end.
     pub signature: Vec<u8>,
@@ -33,8 +36,10 @@ impl Pe {
     pub const HEADER: usize = 0x100;
     /// Where the section table of a 32-bit file is.
     pub const SECTION_TABLE: usize = Pe::HEADER + 24 + 224;
+    /// What the Rich header is masked with.
     pub const RICH_KEY: usize = 0x1234_5678;
 
+    /// The file.
     pub fn bytes(&self) -> Vec<u8> {
         let mut tables = Tables { out: Writer::default(), base: PAGE * (self.sections.len() + 1) };
         let width = if self.is_64_bit { 8 } else { 4 };

@@ -2,7 +2,9 @@
 
 /// The holder of a self-issued certificate, valid from 2020 to 2050.
 pub struct Signer {
+    /// The common name.
     pub name: &'static str,
+    /// The bytes of the serial number.
     pub serial: &'static [u8],
 }
 
@@ -39,6 +41,7 @@ impl Signer {
         element(SEQUENCE, &[&pkcs(7, 2), &element(0xa0, &[&data])])
     }
 
+    /// The certificate, in DER.
     pub fn certificate(&self) -> Vec<u8> {
         let (name, signed_with) = (self.distinguished_name(), element(SEQUENCE, &[&pkcs(1, 11)]));
         let times = [element(0x17, &[b"200229010203Z"]), element(0x18, &[b"20500101000000Z"])];

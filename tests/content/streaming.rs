@@ -1,0 +1,64 @@
+//! Views in long objects, and in reports.
+
+use weirscan::{ScanOptions, Scanner};
+
+use crate::case::{ANY, HTML, TEXT, on};
+
+/// More than a stream holds back while it waits for markup.
+const LONG: usize = 300_000;
+
+#[test]
+fn markup_at_the_end_of_a_long_text_decides_its_views() {
+    let text = format!("Early&#33; {}", "q ".repeat(LONG / 2));
+    let cases = [
+        on(&text).finds(TEXT, "early&#33;").misses(HTML, "early!"),
+        on(text + "<html>").misses(TEXT, "early&#33;").finds(HTML, "early!"),
+    ];
+    for case in cases {
+        let mut options = ScanOptions::default();
+        options.chunk_size = 5000;
+        let mut scanner = Scanner::new(&case.database(), options);
+        let mut stream = scanner.stream();
+        case.input.chunks(5000).for_each(|chunk| stream.feed(chunk));
+        case.check(&stream.finish());
+        case.check(&scanner.scan_bytes(&case.input));
+    }
+}
+
+#[test]
+fn nothing_of_one_object_is_left_in_the_views_of_the_next() {
+    let case = on("def <html><script>g").misses(ANY, "abcdef").misses(ANY, "n000");
+    let mut scanner = Scanner::new(&case.database(), ScanOptions::default());
+    for before in ["ABC", "<html>ABC", "<script>var g;ABC"] {
+        scanner.scan_reader(before.as_bytes());
+        case.check(&scanner.scan_bytes(&case.input));
+    }
+}
+
+#[test]
+fn without_unpacking_there_are_no_views() {
+    let case = on("Some  Words").misses(ANY, "some words").finds(ANY, "Some  Words");
+    let mut options = ScanOptions::default();
+    options.unpack = false;
+    case.check(&Scanner::new(&case.database(), options).scan_bytes(&case.input));
+}
+
+#[test]
+fn only_the_objects_own_bytes_give_positions() {
+    let case = on("   word WORD other  OTHER").finds(ANY, "word").finds(ANY, "other other");
+    let mut options = ScanOptions::default();
+    (options.count, options.matches) = (true, true);
+    let report = Scanner::new(&case.database(), options.clone()).scan_bytes(&case.input);
+    let summary = |found: &weirscan::Detection| {
+        (found.offset(), found.count(), found.matches().map(<[_]>::len))
+    };
+    let found: Vec<_> = report.detections().iter().map(summary).collect();
+    assert_eq!(found, [(Some(3), Some(1), Some(1)), (None, Some(1), Some(0))]);
+
+    options.first = true;
+    let report = Scanner::new(&case.database(), options).scan_bytes(&case.input);
+    assert_eq!(
+        report.detections().iter().map(|found| found.offset()).collect::<Vec<_>>(),
+        [Some(3)]
+    );
+}
