@@ -75,8 +75,13 @@ pub(super) fn has_good_atom(elements: &[Element]) -> bool {
     plain_score(elements) >= GOOD
 }
 
+/// The score and length of the best atom that needs no writing out.
+pub(super) fn plain_atom(elements: &[Element]) -> (u32, usize) {
+    best_window(elements, |_| 0).map_or((0, 0), |window| (window.score, window.atom.len()))
+}
+
 fn plain_score(elements: &[Element]) -> u32 {
-    best_window(elements, |_| 0).map_or(0, |window| window.score)
+    plain_atom(elements).0
 }
 
 /// The byte that an atom would hold for this element, and whether it may have either case.

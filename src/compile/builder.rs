@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::Refusal;
-use super::groups::{self, AtomsByScope};
-use super::patterns::{Compiled, Patterns, WEAK};
-use super::triggers::{self, Planner};
+use super::groups::{self, AtomsByAudience, Audience};
+use super::patterns::{Compiled, Patterns};
+use super::{lead, triggers};
 use crate::content::Kind;
 use crate::database::{
     Catalog, Database, Fault, HashRows, Lookup, Need, PatternId, Plan, Records, Repeats, RuleId,
@@ -21,14 +21,6 @@ pub(crate) struct Builder {
     signature_count: u64,
     /// By kind of content.
     second_looks: [SecondLook; Kind::ALL.len()],
-}
-
-/// The rules that need a trigger chosen for them, sorted by how that went.
-#[derive(Default)]
-struct Triggered {
-    never: Vec<RuleId>,
-    slowly: Vec<RuleId>,
-    by_listing: Vec<RuleId>,
 }
 
 impl Builder {
@@ -78,7 +70,11 @@ impl Builder {
     ) -> Result<Database, Fault> {
         let mut writer = Writer::new(&sources);
         drop(sources);
-        let triggered = self.choose_triggers();
+        let slow = lead::choose(&mut self.rules, &mut self.patterns.compiled);
+        let is_listing = |(id, rule): (RuleId, &RuleRecord)| {
+            matches!(rule.condition, Condition::Listed(_)).then_some(id)
+        };
+        let listing_rules: Vec<RuleId> = (0..).zip(&self.rules).filter_map(is_listing).collect();
         let Builder { patterns, rules, hashes, signature_count, second_looks } = self;
         let Patterns { mut compiled, pool, segments, reach, .. } = patterns;
 
@@ -86,15 +82,15 @@ impl Builder {
         let [mut lead, mut rest] = sort_into_tiers(&mut compiled)
             .map(|atoms| groups::write(&atoms, &mut writer, &mut groups));
         let plans = Kind::ALL.map(|kind| {
-            let always: Vec<RuleId> = triggered
-                .never
+            let always: Vec<RuleId> = slow
+                .untriggered
                 .iter()
                 .copied()
                 .filter(|&id| rules[id as usize].scope.contains(kind))
                 .collect();
             Plan {
                 lead: std::mem::take(&mut lead[kind as usize]),
-                rest: std::mem::take(&mut rest[kind as usize]),
+                rest: std::mem::take(&mut rest[kind as usize][0]),
                 always: writer.table(&always),
                 second_look: second_looks[kind as usize],
             }
@@ -111,8 +107,8 @@ impl Builder {
                 compiled.into_iter().map(|pattern| pattern.record),
             )?,
             rules: Records::write(&mut writer, rules)?,
-            slow_rules: writer.table(&[triggered.never, triggered.slowly].concat()),
-            listing_rules: writer.table(&triggered.by_listing),
+            slow_rules: writer.table(&[slow.untriggered, slow.weakly_triggered].concat()),
+            listing_rules: writer.table(&listing_rules),
             hashes: hashes.write(&mut writer),
         };
         Database::from_tables(writer, manifest, &catalog)
@@ -135,54 +131,25 @@ impl Builder {
             self.note_use(hint, scope);
         }
     }
-
-    fn choose_triggers(&mut self) -> Triggered {
-        let (compiled, mut triggered) = (&mut self.patterns.compiled, Triggered::default());
-        for (rule, id) in self.rules.iter_mut().zip(0..) {
-            if matches!(rule.condition, Condition::Listed(_)) {
-                triggered.by_listing.push(id);
-                continue;
-            }
-            let Some(cover) =
-                (Planner { ids: &rule.patterns, compiled }).cover(&mut rule.condition)
-            else {
-                triggered.never.push(id);
-                continue;
-            };
-            if cover.patterns.iter().any(|&pattern| compiled[pattern as usize].cost > WEAK) {
-                triggered.slowly.push(id);
-            }
-            for pattern in cover.patterns {
-                let record = &mut compiled[pattern as usize].record;
-                record.lead = record.lead.union(rule.scope);
-                if record.triggers.last() != Some(&id) {
-                    record.triggers.push(id);
-                }
-            }
-            triggers::decisive(&rule.condition, &mut |index| {
-                let record = &mut compiled[rule.patterns[index as usize] as usize].record;
-                record.decisive = record.decisive.union(rule.scope);
-            });
-        }
-        triggered
-    }
 }
 
 /// The atoms of the lead and of the rest. Takes out of each record what the engine will not need.
-fn sort_into_tiers(patterns: &mut [Compiled]) -> [AtomsByScope; 2] {
-    let mut tiers = [AtomsByScope::new(), AtomsByScope::new()];
+fn sort_into_tiers(patterns: &mut [Compiled]) -> [AtomsByAudience; 2] {
+    let mut tiers = [AtomsByAudience::new(), AtomsByAudience::new()];
     for Compiled { record, scope, .. } in patterns {
         if record.repeats == Repeats::ByStartOfChain && record.need == Need::Presence {
             record.repeats = Repeats::ByEnd;
         }
         let Lookup::Search(uses) = &mut record.lookup else { continue };
-        let scopes = [record.lead, scope.without(record.lead)];
-        for (tier, scope) in
-            tiers.iter_mut().zip(scopes).filter(|(_, scope)| *scope != Scope::default())
-        {
-            tier.entry(scope).or_default().extend(&*uses);
+        // The size of a stream is not known, so only the first class has a rest.
+        let mut rest = Audience::default();
+        rest[0] = scope.without(record.lead[0]);
+        for (tier, audience) in tiers.iter_mut().zip([record.lead, rest]) {
+            if audience != Audience::default() {
+                tier.entry(audience).or_default().extend(&*uses);
+            }
         }
-        if scopes[1] == Scope::default() {
+        if record.lead.iter().all(|lead| lead == scope) {
             *uses = Vec::new();
         }
     }

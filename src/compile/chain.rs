@@ -126,6 +126,10 @@ pub(super) fn split(mut sequence: Sequence) -> Vec<Link> {
     links
 }
 
+pub(super) fn has_wide_gap(sequence: &[Element]) -> bool {
+    sequence.iter().any(|element| wide_gap(element).is_some())
+}
+
 fn wide_gap(element: &Element) -> Option<Gap> {
     let &Element::Gap { min, max } = element else { return None };
     let max = max.unwrap_or(u64::MAX);

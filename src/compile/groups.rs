@@ -7,44 +7,50 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::automaton::Atom;
 use crate::content::Kind;
-use crate::database::{Arranged, Group, Use, Writer};
+use crate::database::{Arranged, Group, SIZE_CLASSES, Use, Writer};
 use crate::rule::Scope;
 
-const MOST_COPIED: usize = 16 << 10;
+/// The most copies of atoms that one set may add.
+const MOST_COPIED: usize = 96 << 10;
 
-/// Atoms by the kinds of content that they are for.
-pub(super) type AtomsByScope = BTreeMap<Scope, Vec<(Atom, Use)>>;
+/// For each class of sizes, the kinds of content in which an atom is searched for.
+pub(super) type Audience = [Scope; SIZE_CLASSES];
+pub(super) type AtomsByAudience = BTreeMap<Audience, Vec<(Atom, Use)>>;
 
-/// Adds the groups to `groups`, and returns for each kind the numbers of its own.
+/// Adds the groups to `groups`, and returns for each kind and class the numbers of its own.
 pub(super) fn write(
-    atoms: &AtomsByScope,
+    atoms: &AtomsByAudience,
     writer: &mut Writer,
     groups: &mut Vec<Group>,
-) -> [Vec<u32>; Kind::ALL.len()] {
-    let scopes_of = |kind: Kind| -> Vec<Scope> {
-        atoms.keys().copied().filter(|scope| scope.contains(kind)).collect()
+) -> [[Vec<u32>; SIZE_CLASSES]; Kind::ALL.len()] {
+    let mix_of = |kind: Kind, class: usize| -> Vec<Audience> {
+        atoms.keys().copied().filter(|audience| audience[class].contains(kind)).collect()
     };
-    let mixes: BTreeSet<Vec<Scope>> = Kind::ALL.into_iter().map(scopes_of).collect();
-    let stands_alone = |scope: &Scope| {
-        atoms[scope].len() > MOST_COPIED
-            && mixes.iter().filter(|mix| mix.contains(scope)).count() > 1
+    let mixes: BTreeSet<Vec<Audience>> = Kind::ALL
+        .into_iter()
+        .flat_map(|kind| (0..SIZE_CLASSES).map(move |class| mix_of(kind, class)))
+        .collect();
+    let stands_alone = |audience: &Audience| {
+        let copies = mixes.iter().filter(|mix| mix.contains(audience)).count();
+        atoms[audience].len() * copies.saturating_sub(1) > MOST_COPIED
     };
-    let mut numbers: BTreeMap<Vec<Scope>, u32> = BTreeMap::new();
-    Kind::ALL.map(|kind| {
-        let (alone, merged): (Vec<Scope>, Vec<Scope>) =
-            scopes_of(kind).into_iter().partition(stands_alone);
+    let mut numbers: BTreeMap<Vec<Audience>, u32> = BTreeMap::new();
+    let mut numbers_of = |mix: Vec<Audience>| {
+        let (alone, merged): (Vec<Audience>, Vec<Audience>) =
+            mix.into_iter().partition(stands_alone);
         let mixes = alone
             .into_iter()
-            .map(|scope| vec![scope])
+            .map(|audience| vec![audience])
             .chain([merged])
             .filter(|mix| !mix.is_empty());
-        let number_of = |mix: Vec<Scope>| {
+        let number_of = |mix: Vec<Audience>| {
             *numbers.entry(mix).or_insert_with_key(|mix| {
-                let pairs = mix.iter().flat_map(|scope| &atoms[scope]).copied().collect();
+                let pairs = mix.iter().flat_map(|audience| &atoms[audience]).copied().collect();
                 groups.push(Group::write(writer, Arranged::new(pairs)));
                 groups.len() as u32 - 1
             })
         };
         mixes.map(number_of).collect()
-    })
+    };
+    Kind::ALL.map(|kind| std::array::from_fn(|class| numbers_of(mix_of(kind, class))))
 }

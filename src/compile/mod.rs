@@ -5,6 +5,7 @@ mod builder;
 mod chain;
 mod compiler;
 mod groups;
+mod lead;
 mod load;
 mod open;
 mod patterns;

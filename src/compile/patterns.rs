@@ -62,6 +62,14 @@ pub(super) const fn cost_of(score: u32, length: usize) -> u64 {
 /// Patterns that cost more than this slow a scan down.
 pub(super) const WEAK: u64 = cost_of(atoms::GOOD - 6 * BIT, 4);
 
+/// Patterns that cost no more than this have only long atoms that are seldom hit.
+pub(super) const RARE: u64 = 1 << 21;
+
+/// What is searched for in a pattern's stead: its hint, or that one's.
+pub(super) fn trigger_of(compiled: &[Compiled], id: PatternId) -> PatternId {
+    compiled[id as usize].record.hint.map_or(id, |hint| trigger_of(compiled, hint))
+}
+
 impl Patterns {
     /// The number of this pattern, which is the same for equal ones.
     pub(super) fn add(&mut self, pattern: &Pattern) -> Result<PatternId, Refusal> {
@@ -123,18 +131,19 @@ impl Patterns {
             placement.anchor != Anchor::Start || is_narrow(*placement) && !has_good_atoms()
         };
         let Some(placement) = pattern.placement.filter(waits) else {
+            let hint =
+                best_links(&forms).map(|links| self.add(&Pattern::anywhere(links))).transpose()?;
             let atomised = self.atomise(forms, pattern.placement)?;
             let repeats = atomised.repeats(by_identity);
-            return Ok(Compiled {
-                cost: atomised.cost,
-                ..Compiled::new(Lookup::Search(atomised.uses), repeats)
-            });
+            let mut compiled = Compiled::new(Lookup::Search(atomised.uses), repeats);
+            (compiled.cost, compiled.record.hint) = (atomised.cost, hint);
+            return Ok(compiled);
         };
         let hint = Pattern { body: pattern.body.clone(), placement: None, identity: Identity::End };
         let hint = has_good_atoms()
             .then(|| self.add(&hint))
             .transpose()?
-            .filter(|&hint| self.compiled[hint as usize].cost <= WEAK);
+            .filter(|&hint| self.compiled[trigger_of(&self.compiled, hint) as usize].cost <= WEAK);
         let mut compiled = if is_narrow(placement) {
             let reach =
                 reach_of(extent.looks_behind, extent.max.saturating_add(extent.looks_ahead))?;
@@ -257,7 +266,7 @@ impl Compiled {
         let none = Scope::default();
         let record = PatternRecord {
             lookup,
-            lead: none,
+            lead: Default::default(),
             hint: None,
             need: Need::Presence,
             repeats,
@@ -276,6 +285,25 @@ impl Atomised {
             _ => Repeats::Never,
         }
     }
+}
+
+/// The best link of each form, if the other links would cost the first pass far more.
+fn best_links(forms: &[Sequence]) -> Option<Vec<Sequence>> {
+    if !forms.iter().any(|form| chain::has_wide_gap(form)) {
+        return None;
+    }
+    let (mut best, mut cost_of_best, mut cost_of_all) = (Vec::new(), 0, 0);
+    for form in forms {
+        let links = chain::split(form.clone()).into_iter().map(|link| {
+            let (score, length) = atoms::plain_atom(&link.elements);
+            cost_of_all += cost_of(score, length);
+            (cost_of(score, length), link.elements)
+        });
+        let (cost, link) = links.min_by_key(|(cost, _)| *cost)?;
+        cost_of_best += cost;
+        best.push(link);
+    }
+    (cost_of_all > RARE.max(8 * cost_of_best)).then_some(best)
 }
 
 fn reach_of(behind: u64, ahead: u64) -> Result<Reach, Refusal> {

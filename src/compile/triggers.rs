@@ -3,7 +3,7 @@
 //! A *cover* of a condition is a set of patterns of which one must occur for it to hold. Only the
 //! cheapest cover is searched for in the first pass, and a rule is evaluated only if that finds one.
 
-use super::patterns::Compiled;
+use super::patterns::{Compiled, trigger_of};
 use crate::database::{Lookup, Need, PatternId};
 use crate::rule::{Comparison, Condition};
 
@@ -11,6 +11,12 @@ use crate::rule::{Comparison, Condition};
 pub(super) struct Cover {
     pub(super) patterns: Vec<PatternId>,
     pub(super) cost: u64,
+    /// The condition can hold without any of them. It will still be asked about them every time.
+    pub(super) is_partial: bool,
+}
+
+impl Cover {
+    const NONE: Cover = Cover { patterns: Vec::new(), cost: 0, is_partial: true };
 }
 
 /// A rule's patterns, by the indexes that its condition uses.
@@ -21,53 +27,77 @@ pub(super) struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    /// The cheapest cover, if there is any. Puts the parts of each `All` in the order to try them.
-    pub(super) fn cover(self, condition: &mut Condition) -> Option<Cover> {
+    /// The cheapest cover. Puts the parts of each `All` in the order to try them.
+    pub(super) fn cover(self, condition: &mut Condition) -> Cover {
         match condition {
             Condition::Found(index) => self.cover_of_pattern(self.ids[*index as usize]),
-            Condition::All(parts) => self.sort(parts).into_iter().flatten().next(),
+            Condition::All(parts) => self.sort(parts).into_iter().next().unwrap_or(Cover::NONE),
             Condition::Any(parts) => union(self.sort(parts)),
-            Condition::AtLeast(0, _) | Condition::Size { .. } | Condition::Script(_) => None,
-            Condition::Header { .. } | Condition::Within(_) | Condition::Listed(_) => None,
+            Condition::AtLeast(0, _) | Condition::Size { .. } | Condition::Script(_) => Cover::NONE,
+            Condition::Header { .. } | Condition::Within(_) | Condition::Listed(_) => Cover::NONE,
             Condition::Triggered(triggered) => self.cover(&mut triggered.trigger),
             Condition::AtLeast(needed, parts) => {
                 // If none of these holds, too few are left.
                 let enough = (parts.len() + 1).saturating_sub(*needed as usize);
                 union(self.sort(parts).into_iter().take(enough))
             }
-            Condition::Not(part) => self.cover(part).filter(|_| false),
+            Condition::Not(part) => {
+                self.cover(part);
+                Cover::NONE
+            }
             Condition::Count { of, comparison, count, distinct } => {
-                self.cover(of).filter(|_| *distinct > 0 || !comparison.holds(0, *count))
+                let cover = self.cover(of);
+                Cover {
+                    is_partial: cover.is_partial || *distinct == 0 && comparison.holds(0, *count),
+                    ..cover
+                }
             }
         }
     }
 
-    fn cover_of_pattern(self, id: PatternId) -> Option<Cover> {
-        let id = self.compiled[id as usize].record.hint.unwrap_or(id);
+    fn cover_of_pattern(self, id: PatternId) -> Cover {
+        let id = trigger_of(self.compiled, id);
         let Compiled { record, cost, users, .. } = &self.compiled[id as usize];
         // What many rules have in common, many files have too.
         let cost = cost.saturating_add(u64::from(users.saturating_sub(1)).min(1 << 10) << 20);
-        matches!(record.lookup, Lookup::Search(_)).then(|| Cover { patterns: vec![id], cost })
+        match record.lookup {
+            Lookup::Search(_) => Cover { patterns: vec![id], cost, is_partial: false },
+            _ => Cover::NONE,
+        }
     }
 
-    /// Sorts the parts by the cost of their covers, those without one last, and returns the covers.
-    fn sort(self, parts: &mut Vec<Condition>) -> Vec<Option<Cover>> {
+    /// Sorts the parts by their covers, the best first, and returns the covers.
+    fn sort(self, parts: &mut Vec<Condition>) -> Vec<Cover> {
         let mut covered: Vec<_> =
             parts.drain(..).map(|mut part| (self.cover(&mut part), part)).collect();
-        covered.sort_by_key(|(cover, _)| (cover.is_none(), cover.as_ref().map(|cover| cover.cost)));
+        covered.sort_by_key(|(cover, _)| (cover.is_partial, cover.patterns.is_empty(), cover.cost));
         let covers;
         (covers, *parts) = covered.into_iter().unzip();
         covers
     }
 }
 
-fn union(covers: impl IntoIterator<Item = Option<Cover>>) -> Option<Cover> {
-    covers.into_iter().try_fold(Cover::default(), |mut all, cover| {
-        let cover = cover?;
+fn union(covers: impl IntoIterator<Item = Cover>) -> Cover {
+    covers.into_iter().fold(Cover::default(), |mut all, cover| {
         all.patterns.extend(cover.patterns);
-        all.cost = all.cost.saturating_add(cover.cost);
-        Some(all)
+        Cover {
+            cost: all.cost.saturating_add(cover.cost),
+            is_partial: all.is_partial || cover.is_partial,
+            ..all
+        }
     })
+}
+
+/// No larger object can meet the condition.
+pub(super) fn largest_size(condition: &Condition) -> u64 {
+    match condition {
+        Condition::Size { max, .. } => *max,
+        Condition::All(parts) => parts.iter().map(largest_size).min().unwrap_or(u64::MAX),
+        Condition::Any(parts) | Condition::AtLeast(1.., parts) => {
+            parts.iter().map(largest_size).max().unwrap_or(0)
+        }
+        _ => u64::MAX,
+    }
 }
 
 /// Tells `note` what the condition asks of each pattern that it names.

@@ -1,6 +1,7 @@
 //! What bytes are: their type, their digests, and random access to them.
 
 mod container;
+mod crew;
 mod digest;
 mod entry;
 pub(crate) mod executable;
@@ -12,6 +13,7 @@ mod spool;
 mod typing;
 
 pub(crate) use container::{Ancestry, Container};
+pub(crate) use crew::Crew;
 pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use entry::Entry;
 pub(crate) use executable::{Executable, Extent};

@@ -5,6 +5,8 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
+use super::Crew;
+
 /// Bytes that can be read at any position.
 pub(crate) trait Source {
     /// The object's size in bytes.
@@ -15,6 +17,11 @@ pub(crate) trait Source {
 
     /// The given range without a copy, if it is in memory.
     fn in_memory(&self, _offset: u64, _length: usize) -> Option<&[u8]> {
+        None
+    }
+
+    /// The same bytes for other threads to read, and the threads that are free to.
+    fn shared(&self) -> Option<(&(dyn Source + Sync), &Crew)> {
         None
     }
 
@@ -69,6 +76,7 @@ impl Source for &[u8] {
 pub(crate) struct FileSource<'a> {
     pub(crate) file: &'a File,
     pub(crate) size: u64,
+    pub(crate) crew: &'a Crew,
 }
 
 impl Source for FileSource<'_> {
@@ -81,6 +89,10 @@ impl Source for FileSource<'_> {
             io::ErrorKind::UnexpectedEof => shrank(),
             _ => error,
         })
+    }
+
+    fn shared(&self) -> Option<(&(dyn Source + Sync), &Crew)> {
+        Some((self, self.crew))
     }
 }
 

@@ -107,8 +107,8 @@ impl Database {
     fn triggers_of(&self, id: RuleId, rule: &RuleRecord) -> Result<Vec<PatternId>, Fault> {
         let mut triggers = Vec::new();
         for &pattern in &rule.patterns {
-            if self.pattern(self.pattern(pattern)?.hint.unwrap_or(pattern))?.triggers.contains(&id)
-            {
+            let stand_in = |id: PatternId| self.pattern(id).map(|record| record.hint.unwrap_or(id));
+            if self.pattern(stand_in(stand_in(pattern)?)?)?.triggers.contains(&id) {
                 triggers.push(pattern);
             }
         }

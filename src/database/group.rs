@@ -38,6 +38,13 @@ impl Use {
     pub(crate) fn is(&self, flag: u32) -> bool {
         self.flags & flag != 0
     }
+
+    /// The uses of one atom, from the one with this number on.
+    #[inline]
+    pub(crate) fn of_atom(uses: &[Use], first: u32) -> impl Iterator<Item = &Use> {
+        let (rest, mut has_more) = (uses.get(first as usize..).unwrap_or_default(), true);
+        rest.iter().take_while(move |place| std::mem::replace(&mut has_more, place.is(Use::MORE)))
+    }
 }
 
 /// Distinct atoms, each numbered by the first of its uses.

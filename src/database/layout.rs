@@ -16,6 +16,14 @@ pub(crate) const MOST_REACH: usize = 64 << 10;
 /// The most bytes kept of either end of a stream that is not spooled.
 pub(crate) const MOST_KEPT_OF_AN_END: u64 = 16 << 20;
 
+/// Objects over each of these sizes may have a lead of their own, without the rules for smaller ones.
+const SIZE_LIMITS: [u64; 2] = [1 << 20, 16 << 20];
+pub(crate) const SIZE_CLASSES: usize = SIZE_LIMITS.len() + 1;
+
+pub(crate) fn size_class(size: u64) -> usize {
+    SIZE_LIMITS.partition_point(|&limit| limit < size)
+}
+
 pub(crate) type RuleId = u32;
 pub(crate) type PatternId = u32;
 
@@ -41,8 +49,8 @@ pub(crate) struct Catalog {
 /// How to scan one kind of content.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Plan {
-    /// The groups of the patterns that trigger rules, always searched for.
-    pub(crate) lead: Vec<u32>,
+    /// The groups of the patterns that trigger rules, always searched for; by class of size.
+    pub(crate) lead: [Vec<u32>; SIZE_CLASSES],
     /// The groups of the other patterns, searched for only in bytes that cannot be read again.
     pub(crate) rest: Vec<u32>,
     /// The rules that can hold although no trigger was found.
@@ -112,8 +120,8 @@ impl Gap {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct PatternRecord {
     pub(crate) lookup: Lookup,
-    /// The kinds of content whose lead groups have it.
-    pub(crate) lead: Scope,
+    /// The kinds of content whose lead groups have it, by class of size.
+    pub(crate) lead: [Scope; SIZE_CLASSES],
     /// A pattern that occurs wherever this one does, and is quicker to rule out.
     pub(crate) hint: Option<PatternId>,
     pub(crate) need: Need,

@@ -1,5 +1,6 @@
 //! The compiled form of signatures, and its file format.
 
+mod costs;
 mod describe;
 pub(crate) mod encoding;
 mod envelope;
@@ -13,7 +14,7 @@ mod records;
 mod span;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use serde::Serialize;
 
@@ -35,6 +36,7 @@ pub struct Database(Arc<Shared>);
 struct Shared {
     envelope: Envelope,
     catalog: Catalog,
+    costs: OnceLock<Mutex<costs::Costs>>,
 }
 
 impl Database {
@@ -55,7 +57,7 @@ impl Database {
         {
             return Err(Fault::Inconsistent);
         }
-        Ok(Database(Arc::new(Shared { envelope, catalog })))
+        Ok(Database(Arc::new(Shared { envelope, catalog, costs: OnceLock::new() })))
     }
 
     pub(crate) fn from_tables(
@@ -119,7 +121,7 @@ impl Database {
     /// Whether any signature at all applies to this kind of content.
     pub(crate) fn covers(&self, kind: Kind) -> bool {
         let plan = self.plan(kind);
-        !plan.lead.is_empty()
+        !plan.lead[0].is_empty()
             || plan.always.len() != 0
             || Subject::of_whole(kind).iter().any(|&subject| self.has_hashes(subject))
             || kind == Kind::Pe && Subject::PARTS.into_iter().any(|part| self.has_hashes(part))

@@ -5,13 +5,15 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 
 use super::finder::{Finder, Improvised};
+use super::relay::Relay;
+use super::scout::{Scout, Survey};
 use super::script::Object;
 use super::search::Search;
 use super::tally::Tally;
 use super::triggered::TestKey;
 use super::window::{Block, Window};
 use crate::content::{Ancestry, Executable, Kind, Source};
-use crate::database::{Database, Fault, Lookup, PatternId, Reach};
+use crate::database::{Database, Fault, Lookup, PatternId, PatternRecord, Reach};
 use crate::rule::{Placement, Sequence};
 
 /// How much is read at a time in a second pass.
@@ -22,7 +24,8 @@ const PIECE: usize = 128 << 10;
 pub(super) enum Coverage {
     /// It stopped early, so a pattern that it did not find may still occur.
     Partial,
-    Lead,
+    /// The lead for this class of sizes.
+    Lead(usize),
     LeadAndRest,
 }
 
@@ -72,10 +75,7 @@ impl<'a> Evidence<'a> {
     pub(super) fn ask(&mut self, id: PatternId) -> Result<Knowledge<'_>, Fault> {
         let record = self.database.pattern(id)?;
         if !self.is_searched(id)? {
-            if let Some(hint) = record.hint
-                && self.is_searched(hint)?
-                && self.search.tallies.get(hint).is_none()
-            {
+            if self.lacks_hint(record)? {
                 return Ok(Knowledge::Absent);
             }
             match (&record.lookup, self.whole_source()) {
@@ -106,11 +106,24 @@ impl<'a> Evidence<'a> {
         Ok(self.search.tallies.get(id).map_or(unfound, Knowledge::Counted))
     }
 
+    fn lacks_hint(&self, record: &PatternRecord) -> Result<bool, Fault> {
+        let mut next = record.hint;
+        // A hint may have a hint, and only in a forged table does that go on for long.
+        for _ in 0..3 {
+            let Some(hint) = next else { break };
+            if self.is_searched(hint)? {
+                return Ok(self.search.tallies.get(hint).is_none());
+            }
+            next = self.database.pattern(hint)?.hint;
+        }
+        Ok(false)
+    }
+
     pub(super) fn is_searched(&self, id: PatternId) -> Result<bool, Fault> {
         let record = self.database.pattern(id)?;
         let in_first_pass = match self.coverage {
             Coverage::Partial => false,
-            Coverage::Lead => record.lead.contains(self.kind),
+            Coverage::Lead(class) => record.lead[class].contains(self.kind),
             Coverage::LeadAndRest => matches!(record.lookup, Lookup::Search(_)),
         };
         Ok(in_first_pass || self.looked_for.contains(&id))
@@ -172,15 +185,32 @@ impl<'a> Evidence<'a> {
         let Evidence { search, window, size, .. } = self;
         let all_settled = search.tallies.settled_count + wanted.len();
         let (mut position, mut buffer) = (window.start(first), Vec::new());
-        while position < *size
-            && search.tallies.settled_count < all_settled
-            && (window.horizon() <= last || !search.chains.is_empty())
-        {
-            let piece = source.piece(position, PIECE, &mut buffer)?;
-            position += piece.len() as u64;
-            window.feed(piece, position == *size, |block| {
+        let (kernel, block_size) = (search.kernel, window.block_size());
+        let mut feed = |piece: &[u8], survey: Option<Survey>, position: &mut u64| {
+            *position += piece.len() as u64;
+            database
+                .costs()
+                .into_iter()
+                .for_each(|mut costs| costs.read_again += piece.len() as u64);
+            survey.into_iter().for_each(|survey| search.surveys.push(survey));
+            window.feed(piece, position == size, |block| {
                 search.block(database, [Finder::Improvised(&group)], block)
             })?;
+            let can_match = window.horizon() <= last || !search.chains.is_empty();
+            let is_unsettled = search.tallies.settled_count < all_settled;
+            Ok::<bool, Fault>(*position < *size && can_match && is_unsettled)
+        };
+        let scout =
+            || Scout { database, finders: vec![Finder::Improvised(&group)], kernel, block_size };
+        let mut goes_on = first < *size;
+        while goes_on {
+            if let Some(relay) = Relay::new(source, position, scout) {
+                relay.run(|piece: &[u8], survey| feed(piece, Some(survey), &mut position))?;
+                break;
+            }
+            let piece =
+                source.piece(position, PIECE - (position % PIECE as u64) as usize, &mut buffer)?;
+            goes_on = feed(piece, None, &mut position)?;
         }
         search.finish(database)?;
         Ok(true)

@@ -1,10 +1,10 @@
 //! Finds a group's atoms in a block, by the filter where it is willing and else by the automaton.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 use super::window::Block;
 use crate::automaton::{Atom, AutomatonTables, FilterTables, Hit, Kernel, Scratch};
-use crate::database::{Arranged, Database, Fault, Use};
+use crate::database::{Arranged, Database, Fault, Group, Use};
 
 #[derive(Clone, Copy)]
 pub(super) enum Finder<'a> {
@@ -17,7 +17,7 @@ pub(super) enum Finder<'a> {
 pub(super) struct Improvised {
     arranged: Arranged,
     filter: FilterTables,
-    automaton: OnceCell<AutomatonTables>,
+    automaton: OnceLock<AutomatonTables>,
 }
 
 impl Improvised {
@@ -26,13 +26,21 @@ impl Improvised {
         Improvised {
             filter: FilterTables::build(&arranged.atoms),
             arranged,
-            automaton: OnceCell::new(),
+            automaton: OnceLock::new(),
         }
     }
 }
 
 impl<'a> Finder<'a> {
-    /// Sets `hits`, and returns the uses that their ids point into. No kernel means no filter.
+    /// The uses that the ids of its hits point into.
+    pub(super) fn uses(self, database: &'a Database) -> Result<&'a [Use], Fault> {
+        match self {
+            Finder::Stored(number) => database.envelope().table(stored(database, number)?.uses),
+            Finder::Improvised(group) => Ok(&group.arranged.uses),
+        }
+    }
+
+    /// Sets `hits`. No kernel means no filter.
     pub(super) fn find(
         self,
         database: &'a Database,
@@ -40,22 +48,20 @@ impl<'a> Finder<'a> {
         block: &Block,
         scratch: &mut Scratch,
         hits: &mut Vec<Hit>,
-    ) -> Result<&'a [Use], Fault> {
-        let envelope = database.envelope();
-        let group =
-            |number: u32| database.catalog().groups.get(number as usize).ok_or(Fault::Inconsistent);
-        let (filter, uses) = match self {
-            Finder::Stored(number) => {
-                (group(number)?.filter(envelope)?, envelope.table(group(number)?.uses)?)
-            }
-            Finder::Improvised(group) => (group.filter.view(), &group.arranged.uses[..]),
+    ) -> Result<(), Fault> {
+        let filter = match self {
+            Finder::Stored(number) => stored(database, number)?.filter(database.envelope())?,
+            Finder::Improvised(group) => group.filter.view(),
         };
         hits.clear();
-        if !kernel.is_some_and(|kernel| {
+        let is_filtered = kernel.is_some_and(|kernel| {
             filter.find(kernel, block.text, block.range.clone(), scratch, hits)
-        }) {
+        });
+        if !is_filtered {
             let automaton = match self {
-                Finder::Stored(number) => group(number)?.automaton(envelope)?,
+                Finder::Stored(number) => {
+                    stored(database, number)?.automaton(database.envelope())?
+                }
                 Finder::Improvised(group) => group
                     .automaton
                     .get_or_init(|| AutomatonTables::build(&group.arranged.atoms))
@@ -63,6 +69,18 @@ impl<'a> Finder<'a> {
             };
             automaton.find(block.text, block.range.clone(), hits);
         }
-        Ok(uses)
+        if let Some(mut costs) = database.costs() {
+            costs.searched += block.range.len() as u64;
+            costs.unfiltered += if is_filtered { 0 } else { block.range.len() as u64 };
+            let uses = self.uses(database)?;
+            for place in hits.iter().flat_map(|hit| Use::of_atom(uses, hit.id)) {
+                *costs.hits.entry(place.pattern).or_default() += 1;
+            }
+        }
+        Ok(())
     }
+}
+
+fn stored(database: &Database, number: u32) -> Result<&Group, Fault> {
+    database.catalog().groups.get(number as usize).ok_or(Fault::Inconsistent)
 }

@@ -4,11 +4,12 @@ use super::digests::{Digests, Outlook};
 use super::evidence::{Coverage, Evidence};
 use super::finder::Finder;
 use super::kept::Kept;
+use super::scout::{Scout, Survey};
 use super::search::Search;
 use super::window::Window;
 use super::{Cause, Findings, Reason, Settings};
 use crate::content::{Ancestry, Kind, Source, Spool};
-use crate::database::{Database, Fault};
+use crate::database::{Database, Fault, size_class};
 
 /// Reusable from object to object. Once warm, feeding it allocates only for what it finds.
 pub(crate) struct Matcher {
@@ -51,7 +52,7 @@ impl Matcher {
             search: Search::new(database, settings),
             digests: Digests::default(),
             kind: Kind::Other,
-            coverage: Coverage::Lead,
+            coverage: Coverage::Partial,
             position: 0,
             size: None,
             fault: None,
@@ -99,6 +100,21 @@ impl Matcher {
         }
         if self.input != Input::Held {
             self.pass.feed(bytes);
+        }
+    }
+
+    /// What lets other threads find the hits in an object that was started with its size.
+    /// `database` is this matcher's own.
+    pub(crate) fn scout<'a>(&self, database: &'a Database) -> Scout<'a> {
+        let FirstPass { settings: Settings { kernel, block_size, .. }, kind, coverage, .. } =
+            self.pass;
+        Scout { database, finders: finders(database, kind, coverage).collect(), kernel, block_size }
+    }
+
+    /// Hands over what a scout found in the bytes that are fed next.
+    pub(crate) fn brief(&mut self, survey: Survey) {
+        if !survey.is_empty() && self.pass.coverage != Coverage::Partial {
+            self.pass.search.surveys.push(survey);
         }
     }
 
@@ -156,8 +172,8 @@ impl Matcher {
 impl FirstPass {
     fn start(&mut self, outlook: Outlook) {
         (self.size, self.coverage) = match outlook {
-            Outlook::Size(size) => (Some(size), Coverage::Lead),
-            Outlook::Spooled => (None, Coverage::Lead),
+            Outlook::Size(size) => (Some(size), Coverage::Lead(size_class(size))),
+            Outlook::Spooled => (None, Coverage::Lead(0)),
             Outlook::Nothing => (None, Coverage::LeadAndRest),
         };
         self.position = self.window.start(0);
@@ -176,9 +192,8 @@ impl FirstPass {
 
     fn search(&mut self, bytes: &[u8], is_last: bool) {
         let FirstPass { database, settings, window, search, coverage, .. } = self;
-        let plan = database.plan(self.kind);
-        let rest = if *coverage == Coverage::LeadAndRest { &plan.rest[..] } else { &[] };
-        if plan.lead.is_empty() && rest.is_empty() {
+        let finders = finders(database, self.kind, *coverage);
+        if finders.clone().next().is_none() {
             return;
         }
         let searched = window.feed(bytes, is_last, |block| {
@@ -186,11 +201,7 @@ impl FirstPass {
                 *coverage = Coverage::Partial;
                 return Ok(());
             }
-            search.block(
-                database,
-                plan.lead.iter().chain(rest).map(|&group| Finder::Stored(group)),
-                block,
-            )
+            search.block(database, finders.clone(), block)
         });
         self.fault = self.fault.take().or(searched.err());
     }
@@ -236,4 +247,19 @@ impl FirstPass {
         evidence.find_hashes_of_parts(&self.settings, findings)?;
         evidence.decide(&self.settings, findings)
     }
+}
+
+/// What the first pass searches with.
+fn finders(
+    database: &Database,
+    kind: Kind,
+    coverage: Coverage,
+) -> impl Iterator<Item = Finder<'_>> + Clone {
+    let plan = database.plan(kind);
+    let (lead, rest): (&[u32], &[u32]) = match coverage {
+        Coverage::Partial => (&[], &[]),
+        Coverage::Lead(class) => (&plan.lead[class], &[]),
+        Coverage::LeadAndRest => (&plan.lead[0], &plan.rest),
+    };
+    lead.iter().chain(rest).map(|&group| Finder::Stored(group))
 }

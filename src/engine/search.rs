@@ -7,6 +7,7 @@ use super::backlog::Backlog;
 use super::chains::Chains;
 use super::finder::Finder;
 use super::period::{self, Copies};
+use super::scout::Surveys;
 use super::tally::Tallies;
 use super::verify::{self, Verifier};
 use super::window::Block;
@@ -18,8 +19,9 @@ pub(super) struct Search {
     pub(super) tallies: Tallies,
     pub(super) chains: Chains,
     pub(super) verifier: Verifier,
+    pub(super) surveys: Surveys,
     backlog: Backlog,
-    kernel: Option<Kernel>,
+    pub(super) kernel: Option<Kernel>,
     scratch: Scratch,
     hits: Vec<Hit>,
     /// The hits on atoms of links, which wait to be taken link by link in the order of their chains.
@@ -42,6 +44,7 @@ impl Search {
             tallies: Tallies::new(database, settings),
             chains: Chains::default(),
             verifier: Verifier::default(),
+            surveys: Surveys::default(),
             backlog: Backlog::default(),
             kernel: settings.kernel,
             scratch: Scratch::default(),
@@ -56,6 +59,7 @@ impl Search {
         self.chains.clear();
         self.verifier.anchored.clear();
         self.backlog.clear();
+        self.surveys.clear();
     }
 
     pub(super) fn finish(&mut self, database: &Database) -> Result<(), Fault> {
@@ -76,13 +80,19 @@ impl Search {
                 ..period.map_or(block.range.end, |period| block.range.start + period),
             ..*block
         };
-        for finder in finders {
-            let uses =
+        self.surveys.drop_before(block.position(block.range.start));
+        for (index, finder) in finders.into_iter().enumerate() {
+            if period.is_some() || self.surveys.recall(block, index, &mut self.hits).is_none() {
                 finder.find(database, self.kernel, &searched, &mut self.scratch, &mut self.hits)?;
+            }
+            if self.hits.is_empty() {
+                continue;
+            }
+            let uses = finder.uses(database)?;
             self.link_hits.clear();
             for index in 0..self.hits.len() {
                 let Hit { end, id } = self.hits[index];
-                for (place, id) in uses_from(uses, id).zip(id..) {
+                for (place, id) in Use::of_atom(uses, id).zip(id..) {
                     if place.is(Use::LINK) {
                         self.link_hits.push(Hit { end, id });
                         break;
@@ -174,8 +184,8 @@ impl Search {
         self.links.clear();
         let mut start = 0;
         for hits in self.link_hits.chunk_by(|a, b| a.id == b.id) {
-            let unsettled =
-                uses_from(uses, hits[0].id).filter(|place| !self.tallies.is_settled(place.pattern));
+            let unsettled = Use::of_atom(uses, hits[0].id)
+                .filter(|place| !self.tallies.is_settled(place.pattern));
             self.links.extend(unsettled.map(|place| (*place, start..start + hits.len())));
             start += hits.len();
         }
@@ -286,14 +296,4 @@ impl Scene<'_> {
     fn horizon(self, index: usize) -> u64 {
         self.block.position(index).saturating_sub(self.database.catalog().reach.behind as u64)
     }
-}
-
-/// The uses of one atom, from the one with this number on.
-#[inline]
-fn uses_from(uses: &[Use], id: u32) -> impl Iterator<Item = &Use> {
-    let mut has_more = true;
-    uses.get(id as usize..)
-        .unwrap_or_default()
-        .iter()
-        .take_while(move |place| std::mem::replace(&mut has_more, place.is(Use::MORE)))
 }

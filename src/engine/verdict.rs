@@ -1,6 +1,7 @@
 //! From the patterns that were found to the rules that hold.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::chains::MOST_OPENINGS;
 use super::evidence::{Coverage, Evidence};
@@ -19,15 +20,22 @@ impl Evidence<'_> {
         let mut effort = Effort::Frugal;
         while !open.is_empty() {
             let mut undecided = Vec::new();
+            let mut wanting = Vec::new();
             for id in open {
-                match self.judge(id, effort)? {
+                let (wanted_before, started) = (self.wanted.len(), self.stopwatch());
+                let truth = self.judge(id, effort)?;
+                self.charge(&[id], started);
+                wanting.extend(started.filter(|_| self.wanted.len() > wanted_before).map(|_| id));
+                match truth {
                     Truth::Yes => held.push(id),
                     Truth::Unknown => undecided.push(id),
                     Truth::No => {}
                 }
             }
             open = undecided;
+            let started = self.stopwatch();
             let has_searched = self.search_wanted()?;
+            self.charge(&wanting, started);
             has_overflowed |= self.search.chains.has_overflowed;
             effort = match effort {
                 Effort::Frugal => Effort::Thorough,
@@ -57,6 +65,21 @@ impl Evidence<'_> {
             findings.reasons.extend(self.reason_for(&open)?);
         }
         Ok(())
+    }
+
+    fn stopwatch(&self) -> Option<Instant> {
+        self.database.keeps_costs().then(Instant::now)
+    }
+
+    /// Shares the time since `started` out among the rules.
+    fn charge(&self, rules: &[RuleId], started: Option<Instant>) {
+        if let Some((time, mut costs)) =
+            started.and_then(|started| Some((started.elapsed(), self.database.costs()?)))
+        {
+            rules.iter().for_each(|&id| {
+                *costs.deciding.entry(id).or_default() += time / rules.len() as u32
+            });
+        }
     }
 
     /// The rules that can hold, given the triggers that were found.

@@ -52,6 +52,10 @@ impl Window {
         self.base
     }
 
+    pub(super) fn block_size(&self) -> usize {
+        self.cutter.block_size
+    }
+
     /// How many bytes before a block are needed with it.
     pub(super) fn history(&self) -> usize {
         self.cutter.reach.behind

@@ -11,7 +11,7 @@ use super::object::Object;
 use super::outcome::Outcome;
 use crate::content::Source;
 use crate::database::Database;
-use crate::engine::Cause;
+use crate::engine::{Cause, Relay};
 use crate::unpack::{self, Flowing, HEAD_SIZE, Opener};
 
 /// A file of up to this many chunks is read in one go, so that a second look at it reads nothing.
@@ -64,26 +64,27 @@ impl Layer {
         // Bytes in memory gain nothing from being cut, unless it is to see progress.
         let chunks = if source.in_memory(0, 1).is_some() { CHUNKS_READ_WHOLE } else { 1 };
         let step = place.chunk_size().saturating_mul(chunks);
-        let (mut position, mut found, mut watch) = (0, None, None);
-        while position < source.size() && !self.object.is_done() {
-            let is_head = position == 0 && self.unpacks;
-            let length = if is_head { step.max(HEAD_SIZE) } else { step };
-            let chunk = source.piece(position, length, &mut self.buffer)?;
-            place.advance(chunk.len())?;
-            chunk.chunks(step).for_each(|chunk| self.object.feed(chunk));
-            if is_head {
-                found = unpack::recognise(chunk).map(|opener| (Kept::Container(opener), 0));
-                watch = found.is_none().then(|| Watch::new(0, self.object.typing().1));
-            }
-            position += chunk.len() as u64;
-            if let Some(watch) = watch.as_mut().filter(|_| found.is_none()) {
-                let is_last = position == source.size();
-                let sighting = watch.feed(chunk).or_else(|| is_last.then(|| watch.finish())?);
-                found =
-                    sighting.map(|seen| (Kept::Embedded { html: watch.is_html() }, seen.offset));
+        let Layer { object, buffer, unpacks, .. } = self;
+        let size = source.size();
+        let mut reading =
+            Reading { object, place, step, size, position: 0, found: None, watch: None };
+        while reading.goes_on() {
+            let Reading { ref object, position, .. } = reading;
+            let scout = || object.matcher.scout(place.database());
+            if object.is_typed
+                && let Some(relay) = Relay::new(source, position, scout)
+            {
+                relay.run(|piece: &[u8], survey| {
+                    reading.object.matcher.brief(survey);
+                    reading.take(piece, false).map(|()| reading.goes_on())
+                })?;
+            } else {
+                let is_head = position == 0 && *unpacks;
+                let length = if is_head { step.max(HEAD_SIZE) } else { step };
+                reading.take(source.piece(position, length, buffer)?, is_head)?;
             }
         }
-        Ok(found)
+        Ok(reading.found)
     }
 
     pub(super) fn scan_reader(&mut self, reader: &mut dyn Read, descent: &mut Descent) -> Scanned {
@@ -163,6 +164,42 @@ impl Layer {
         let mut outcome = members.with_own(self.object.abandon(), descent.place.options());
         outcome.note(Cause::Failure, error);
         (self.object.size(), outcome)
+    }
+}
+
+/// A source on its way through the scan of its own bytes.
+struct Reading<'a> {
+    object: &'a mut Object,
+    place: Place<'a>,
+    /// How much to feed at a time.
+    step: usize,
+    size: u64,
+    position: u64,
+    found: Option<(Kept, u64)>,
+    watch: Option<Watch>,
+}
+
+impl Reading<'_> {
+    fn goes_on(&self) -> bool {
+        self.position < self.size && !self.object.is_done()
+    }
+
+    /// `is_head` says that the chunk is the first, and is to be looked at for a container.
+    fn take(&mut self, chunk: &[u8], is_head: bool) -> io::Result<()> {
+        self.place.advance(chunk.len())?;
+        chunk.chunks(self.step).for_each(|chunk| self.object.feed(chunk));
+        if is_head {
+            self.found = unpack::recognise(chunk).map(|opener| (Kept::Container(opener), 0));
+            self.watch = self.found.is_none().then(|| Watch::new(0, self.object.typing().1));
+        }
+        self.position += chunk.len() as u64;
+        if let Some(watch) = self.watch.as_mut().filter(|_| self.found.is_none()) {
+            let is_last = self.position == self.size;
+            let sighting = watch.feed(chunk).or_else(|| is_last.then(|| watch.finish())?);
+            self.found =
+                sighting.map(|seen| (Kept::Embedded { html: watch.is_html() }, seen.offset));
+        }
+        Ok(())
     }
 }
 

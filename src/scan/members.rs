@@ -65,6 +65,10 @@ impl<'a> Place<'a> {
         &self.context.options
     }
 
+    pub(super) fn database(self) -> &'a Database {
+        &self.context.database
+    }
+
     pub(super) fn chunk_size(self) -> usize {
         if self.depth == 0 { self.options().chunk_size } else { PIECE }
     }

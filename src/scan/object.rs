@@ -8,12 +8,12 @@ use crate::engine::{Findings, Matcher};
 
 /// Reusable from object to object.
 pub(super) struct Object {
-    matcher: Matcher,
+    pub(super) matcher: Matcher,
     views: Views,
     unpacks: bool,
     /// The first bytes, while there are too few to tell the object's kind by.
     head: Vec<u8>,
-    is_typed: bool,
+    pub(super) is_typed: bool,
     /// What to scan the object as, whatever its bytes say.
     imposed: Option<Kind>,
     typing: (Kind, Prose),

@@ -2,11 +2,15 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use crate::content::Crew;
+
 /// Shared by any number of scanners.
 #[derive(Debug, Default)]
 pub(crate) struct Progress {
     bytes: AtomicU64,
     is_cancelled: AtomicBool,
+    /// The threads that the scanners may start for a large file.
+    pub(crate) crew: Crew,
 }
 
 impl Progress {

@@ -76,7 +76,8 @@ impl Scanner {
         if !metadata.is_file() || is_made_up {
             return self.scan_dyn_reader(&mut file);
         }
-        let source = FileSource { file, size };
+        let progress = Arc::clone(&self.pool.context.progress);
+        let source = FileSource { file, size, crew: &progress.crew };
         if size > self.pool.context.options.chunk_size.saturating_mul(CHUNKS_READ_WHOLE) as u64 {
             return self.scan_source(&source);
         }

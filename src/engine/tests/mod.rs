@@ -2,6 +2,7 @@ mod cases;
 mod damage;
 mod naive;
 mod random;
+mod threads;
 
 use super::{Findings, Matcher, Settings};
 use crate::automaton::Kernel;

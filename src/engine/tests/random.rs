@@ -75,7 +75,7 @@ pub(super) fn pattern(random: &mut Rng, text: &[u8], identity: Identity) -> Patt
     Pattern { body: Body::Bytes(forms), placement, identity }
 }
 
-fn condition(random: &mut Rng, patterns: u32, depth: usize) -> Condition {
+pub(super) fn condition(random: &mut Rng, patterns: u32, depth: usize) -> Condition {
     let choice = if depth == 3 { 9 } else { random.usize(..10) };
     let mut parts: Vec<_> = (0..random.usize(1..4))
         .take_while(|_| choice < 7)

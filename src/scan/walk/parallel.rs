@@ -8,10 +8,14 @@ use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
 
 use crate::sync::lock;
 
+use crate::content::Crew;
+
 /// Gives each item to one of `threads` workers, until the items run out or a worker breaks off.
 /// Each thread makes its own worker. The calling thread is one of them, so one thread costs nothing.
+/// A thread that runs out of items gives its place to `crew`.
 pub(crate) fn in_parallel<T, W: FnMut(T) -> ControlFlow<()>>(
     threads: usize,
+    crew: &Crew,
     items: impl Iterator<Item = T> + Send,
     new_worker: impl Fn() -> W + Sync,
 ) -> Result<(), ThreadPoolBuildError> {
@@ -27,6 +31,7 @@ pub(crate) fn in_parallel<T, W: FnMut(T) -> ControlFlow<()>>(
                 stopped.store(true, Ordering::Relaxed);
             }
         }
+        crew.add(1);
     };
     if threads > 1 {
         let builder = ThreadPoolBuilder::new().num_threads(threads - 1).stack_size(STACK_SIZE);

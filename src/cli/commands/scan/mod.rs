@@ -2,6 +2,7 @@
 
 mod inputs;
 mod monitor;
+mod stats;
 mod tally;
 
 use std::fs::{File, Metadata};
@@ -71,6 +72,10 @@ pub(crate) struct Arguments {
     /// Print no summary
     #[arg(long)]
     no_summary: bool,
+
+    /// Show which signatures cost the most time; this slows the scan
+    #[arg(long)]
+    stats: bool,
 }
 
 /// What the scanning threads and the monitor share.
@@ -104,8 +109,12 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
     let options = arguments.output.detailed(arguments.engine.scan_options());
     let monitor = Monitor::new(&run, inputs.total_bytes())?;
     let threads = arguments.engine.threads().min(inputs.most_files());
+    run.progress.crew.add(arguments.engine.threads() - threads);
+    if arguments.stats {
+        loaded.database.keep_costs();
+    }
     monitor.during(|monitor| {
-        in_parallel(threads, inputs.walk(&run.walk), || {
+        in_parallel(threads, &run.progress.crew, inputs.walk(&run.walk), || {
             let mut scanner = Scanner::new(&loaded.database, options.clone());
             scanner.observe(Arc::clone(&run.progress));
             let run = &run;
@@ -115,7 +124,9 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
             }
         })
     })??;
-    Ok(run.finish(false))
+    let exit = run.finish(false);
+    stats::print(&loaded.database);
+    Ok(exit)
 }
 
 impl Run<'_> {

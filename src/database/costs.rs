@@ -1,0 +1,75 @@
+//! What each signature has cost in the scans so far, for those who ask.
+
+use std::cmp::Reverse;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::{Database, Fault, PatternId, RuleId};
+
+/// Is kept only once [`Database::keep_costs`] has been called.
+#[derive(Default)]
+pub(crate) struct Costs {
+    /// The bytes searched in all passes, and those of them that the filter left to the automaton.
+    pub(crate) searched: u64,
+    pub(crate) unfiltered: u64,
+    /// The bytes read again in second passes.
+    pub(crate) read_again: u64,
+    /// How often an atom of each pattern was hit.
+    pub(crate) hits: HashMap<PatternId, u64>,
+    /// The time taken to decide each rule, with its share of second passes.
+    pub(crate) deciding: HashMap<RuleId, Duration>,
+}
+
+/// Names with their costs, the highest first.
+pub(crate) type Ranking<T> = Vec<(String, T)>;
+
+impl Database {
+    pub(crate) fn keep_costs(&self) {
+        self.0.costs.get_or_init(Mutex::default);
+    }
+
+    #[inline]
+    pub(crate) fn keeps_costs(&self) -> bool {
+        self.0.costs.get().is_some()
+    }
+
+    #[inline]
+    pub(crate) fn costs(&self) -> Option<MutexGuard<'_, Costs>> {
+        self.0.costs.get().map(|costs| costs.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// The signatures whose atoms were hit most, and those that took longest to decide.
+    pub(crate) fn costliest(
+        &self,
+        costs: &Costs,
+        most: usize,
+    ) -> Result<(Ranking<u64>, Ranking<Duration>), Fault> {
+        let mut hits = Vec::new();
+        for id in 0..self.catalog().rules.len() {
+            let mut sum = 0;
+            for pattern in self.catalog().rules.decode(self.envelope(), id)?.patterns {
+                let hint = self.catalog().patterns.decode(self.envelope(), pattern as usize)?.hint;
+                sum +=
+                    hint.iter().chain([&pattern]).filter_map(|id| costs.hits.get(id)).sum::<u64>();
+            }
+            hits.extend((sum > 0).then_some((id as RuleId, sum)));
+        }
+        let deciding = costs.deciding.iter().map(|(&id, &time)| (id, time)).collect();
+        Ok((self.rank(hits, most)?, self.rank(deciding, most)?))
+    }
+
+    fn rank<T: Ord + Copy>(
+        &self,
+        mut costs: Vec<(RuleId, T)>,
+        most: usize,
+    ) -> Result<Ranking<T>, Fault> {
+        costs.sort_unstable_by_key(|&(id, cost)| (Reverse(cost), id));
+        costs
+            .into_iter()
+            .take(most)
+            .map(|(id, cost)| Ok((self.rule(id)?.name.clone(), cost)))
+            .collect()
+    }
+}
