@@ -34,6 +34,7 @@ pub fn html() -> Vec<Case> {
             .finds(HTML, "HTTP://Host/?a&b link"),
         on("<html><style>a { B : 'c' }</style>&euro;&nosuch;.")
             .finds(HTML, r#"a{b:"c"}</style>&#x20ac;&nosuch;"#),
+        on("<html>(&gt;&GT;&colon;&Tab;)").finds(HTML, "(>&gt;:&tab;)"),
         on(utf16("<html>Wide  Words.", u16::to_le_bytes)).finds(HTML, "<html>wide words"),
         on(utf16("\u{feff}<html>Wide  Words.", u16::to_be_bytes)).finds(HTML, "<html>wide words"),
         // Markup that shows late makes the earlier text HTML too.

@@ -12,11 +12,17 @@ const FULL_STOPS: [u16; 3] = [0x3002, 0xff0e, 0xfe52];
 /// The names whose meaning HTML 5 changed.
 const BEFORE_HTML_5: [(&[u8], u16); 2] = [(b"lang", 0x2329), (b"rang", 0x232a)];
 
+/// HTML 5's new names for Latin-1 characters. ClamAV leaves them, so signatures spell them out.
+const LEFT_ALONE: &str = "AMP COPY GT LT QUOT REG Cedilla CenterDot centerdot circledR \
+    DiacriticalAcute DiacriticalGrave div DoubleDot Hat lbrace lbrack midast NewLine \
+    NonBreakingSpace PlusMinus pm rbrace rbrack strns Tab UnderBar vert VerticalLine";
+
 static NAMES: LazyLock<HashMap<&[u8], u16, foldhash::fast::RandomState>> = LazyLock::new(|| {
     let entry = |entity: &entities::Entity| {
         let name = entity.entity.strip_prefix('&')?.strip_suffix(';')?;
         let entities::Codepoints::Single(code) = entity.codepoints else { return None };
-        Some((name.as_bytes(), u16::try_from(code).ok()?))
+        let is_left_alone = code < 0x100 && LEFT_ALONE.split(' ').any(|left| left == name);
+        Some((name.as_bytes(), u16::try_from(code).ok().filter(|_| !is_left_alone)?))
     };
     entities::ENTITIES.iter().filter_map(entry).chain(BEFORE_HTML_5).collect()
 });
