@@ -9,6 +9,16 @@ pub(crate) const MAX_ATOM: usize = 16;
 /// Clears the bit in which the two cases of an ASCII letter differ.
 pub(super) const CASE_FOLD: u8 = 0xdf;
 
+/// By how many of its low bytes are set.
+static LOW_BYTES: [u128; MAX_ATOM + 1] = {
+    let (mut masks, mut length) = ([0; MAX_ATOM + 1], 1);
+    while length <= MAX_ATOM {
+        masks[length] = u128::MAX >> (8 * (MAX_ATOM - length));
+        length += 1;
+    }
+    masks
+};
+
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize,
 )]
@@ -61,9 +71,9 @@ impl Atom {
     pub(super) fn starts_at(&self, text: &[u8], start: usize) -> bool {
         let Some(rest) = text.get(start..) else { return false };
         if let Some(window) = rest.first_chunk() {
-            let fold = if self.is_caseless() { CASE_FOLD } else { 0xff };
+            let fold = if self.is_caseless() { [CASE_FOLD; MAX_ATOM] } else { [0xff; MAX_ATOM] };
             let difference = u128::from_le_bytes(*window) ^ u128::from_le_bytes(self.bytes);
-            let mask = u128::from_le_bytes([fold; MAX_ATOM]) >> (8 * (MAX_ATOM - self.len()));
+            let mask = u128::from_le_bytes(fold) & LOW_BYTES[self.len()];
             if difference & mask != 0 {
                 return false;
             }

@@ -14,6 +14,6 @@ mod tests;
 mod trie;
 
 pub(crate) use atom::{Atom, Hit, MAX_ATOM};
-pub(crate) use filter::{Few, Filter, FilterPlan, FilterTables, Kernel, Scratch, Slot};
+pub(crate) use filter::{Filter, FilterPlan, FilterTables, Kernel, Scratch, Slot};
 pub(crate) use search::{Automaton, Node, Output};
 pub(crate) use trie::AutomatonTables;

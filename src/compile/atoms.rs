@@ -71,6 +71,10 @@ impl Chooser {
     }
 }
 
+pub(super) fn has_fair_atom(elements: &[Element]) -> bool {
+    plain_atom(elements).1 >= 4
+}
+
 pub(super) fn has_good_atom(elements: &[Element]) -> bool {
     plain_score(elements) >= GOOD
 }
@@ -97,19 +101,13 @@ fn known_byte(element: &Element) -> Option<(u8, bool)> {
 
 fn best_window(elements: &[Element], penalty: impl Fn(&Atom) -> u32) -> Option<Window> {
     let mut best: Option<(i64, Window)> = None;
-    let (mut start, mut text, mut sums) = (0, Vec::new(), Vec::new());
+    let (mut start, mut scores) = (0, rarity::Windows::default());
     for run in elements.split(|element| known_byte(element).is_none()) {
-        text.clear();
-        text.extend(run.iter().filter_map(known_byte).map(|(byte, _)| byte));
-        sums.clear();
-        sums.extend((0..text.len()).scan(0, |sum, index| {
-            *sum += rarity::of_byte(&text, index);
-            Some(*sum)
-        }));
+        scores.set(run.iter().filter_map(known_byte).map(|(byte, _)| byte));
+        let text = scores.text();
         let length = text.len().min(MAX_ATOM);
         for first in (0..=text.len() - length).filter(|_| length > 0) {
-            let score = rarity::of(&text[first..=first]) + sums[first + length - 1] - sums[first]
-                + length_bonus(length);
+            let score = scores.surprise(first..first + length) + length_bonus(length);
             if best.as_ref().is_some_and(|(merit, _)| *merit >= i64::from(score)) {
                 continue;
             }
@@ -200,5 +198,30 @@ fn branches(element: &Element, most: usize) -> Option<Vec<Sequence>> {
         }
         Element::Either(ref branches) => (branches.len() <= most).then(|| branches.clone()),
         Element::Byte { .. } | Element::Look(_) => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn atom_of(text: &[u8]) -> Vec<u8> {
+        let variants =
+            Chooser::default().choose(text.iter().copied().map(Element::exact).collect());
+        variants.unwrap()[0].window.atom.bytes().to_vec()
+    }
+
+    #[test]
+    fn the_atom_of_a_run_has_the_byte_that_breaks_it() {
+        for unit in [&b"a"[..], b"\0", b"ac", b"xyz"] {
+            let run = unit.repeat(40);
+            for text in [
+                [&run, &b"b"[..]].concat(),
+                [&b"b"[..], &run].concat(),
+                [&run, &b"b"[..], &run].concat(),
+            ] {
+                assert!(atom_of(&text).contains(&b'b'), "{}", text.escape_ascii());
+            }
+        }
     }
 }

@@ -103,23 +103,23 @@ pub(super) fn split(mut sequence: Sequence) -> Vec<Link> {
         }
     }
     let mut links = Vec::new();
-    let (mut current, mut extent, mut is_good) = (Sequence::new(), Extent::default(), false);
+    let (mut current, mut extent, mut is_fair) = (Sequence::new(), Extent::default(), false);
     for piece in sequence.chunk_by(|_, next| wide_gap(next).is_none()) {
         let gap = wide_gap(&piece[0]);
         let (whole, bytes) = (Extent::of(piece), &piece[usize::from(gap.is_some())..]);
-        let is_good_piece = piece.len() < sequence.len() && atoms::has_good_atom(bytes);
+        let is_fair_piece = piece.len() < sequence.len() && atoms::has_fair_atom(bytes);
         let joined = extent.then(whole);
         let should_split =
-            is_good && is_good_piece || joined.slack() > WIDEST_SLACK || joined.max > WIDEST_LENGTH;
+            is_fair && is_fair_piece || joined.slack() > WIDEST_SLACK || joined.max > WIDEST_LENGTH;
         if gap.is_some() && should_split && extent.min > 0 && Extent::of(bytes).min > 0 {
             links.push(Link {
                 elements: std::mem::replace(&mut current, bytes.to_vec()),
                 gap_after: gap,
             });
-            (extent, is_good) = (Extent::of(bytes), is_good_piece);
+            (extent, is_fair) = (Extent::of(bytes), is_fair_piece);
         } else {
             current.extend_from_slice(piece);
-            (extent, is_good) = (joined, is_good || is_good_piece);
+            (extent, is_fair) = (joined, is_fair || is_fair_piece);
         }
     }
     links.push(Link { elements: current, gap_after: None });

@@ -94,6 +94,8 @@ impl Chains {
                 openings[index - 1] = new;
             } else if self.count + length >= MOST_OPENINGS {
                 self.has_overflowed = true;
+            } else if index == length {
+                openings.push_back(new);
             } else {
                 openings.insert(index, new);
             }

@@ -73,6 +73,10 @@ impl Search {
         finders: impl IntoIterator<Item = Finder<'a>>,
         block: &Block,
     ) -> Result<(), Fault> {
+        self.surveys.drop_before(block.position(block.range.start));
+        if self.tallies.settled_count == database.catalog().patterns.len() {
+            return Ok(());
+        }
         let period = block.is_inner.then(|| period::of(block)).flatten();
         let scene = Scene { database, block, period };
         let searched = Block {
@@ -80,7 +84,6 @@ impl Search {
                 ..period.map_or(block.range.end, |period| block.range.start + period),
             ..*block
         };
-        self.surveys.drop_before(block.position(block.range.start));
         for (index, finder) in finders.into_iter().enumerate() {
             if period.is_some() || self.surveys.recall(block, index, &mut self.hits).is_none() {
                 finder.find(database, self.kernel, &searched, &mut self.scratch, &mut self.hits)?;

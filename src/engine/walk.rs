@@ -50,11 +50,11 @@ impl Walker {
         path: Path<FORWARD>,
         reached: &mut Vec<usize>,
     ) {
-        for step in 0..sequence.len() {
-            if reached.is_empty() {
-                return;
-            }
-            match &sequence[if FORWARD { step } else { sequence.len() - 1 - step }] {
+        let mut elements = (0..sequence.len())
+            .map(|step| &sequence[if FORWARD { step } else { sequence.len() - 1 - step }])
+            .peekable();
+        while let Some(element) = elements.next().filter(|_| !reached.is_empty()) {
+            match element {
                 &Element::Byte { value, mask } => reached.retain_mut(|distance| {
                     *distance += 1;
                     path.byte(*distance - 1).is_some_and(|byte| byte & mask == value)
@@ -64,9 +64,15 @@ impl Walker {
                 }
                 &Element::Gap { min, max } => {
                     let clamp = |length: u64| length.min(path.text.len() as u64 + 1) as usize;
-                    self.repeat(clamp(min), clamp(max.unwrap_or(u64::MAX)), reached, |_, limit| {
-                        limit.min(path.len())
-                    });
+                    let (min, max) = (clamp(min), clamp(max.unwrap_or(u64::MAX)));
+                    match elements
+                        .next_if(|next| matches!(next, Element::Byte { mask: 0xff | 0xdf, .. }))
+                    {
+                        Some(&Element::Byte { value, mask }) => {
+                            self.seek(min, max, [value, value | !mask], path, reached)
+                        }
+                        _ => self.repeat(min, max, reached, |_, limit| limit.min(path.len())),
+                    }
                 }
                 Element::Class { set, min, max } => {
                     self.repeat(*min as usize, *max as usize, reached, |from, limit| {
@@ -103,6 +109,38 @@ impl Walker {
             end = run_end(end.max(distance), distance + max);
             let first_new = next.last().map_or(0, |last| last + 1);
             next.extend(first_new.max(distance + min)..end + 1);
+        }
+        self.spare.push(std::mem::replace(reached, next));
+    }
+
+    /// Advances over a gap and then over either of two bytes, without listing where the gap can end.
+    fn seek<const FORWARD: bool>(
+        &mut self,
+        min: usize,
+        max: usize,
+        [one, other]: [u8; 2],
+        path: Path<FORWARD>,
+        reached: &mut Vec<usize>,
+    ) {
+        let (mut next, mut end) = (self.take(), 0);
+        for &distance in reached.iter() {
+            let start = end.max(distance + min).min(path.len());
+            end = (distance + max + 1).min(path.len()).max(start);
+            if FORWARD {
+                let found = memchr::memchr2_iter(
+                    one,
+                    other,
+                    &path.text[path.origin + start..path.origin + end],
+                );
+                next.extend(found.map(|index| start + index + 1));
+            } else {
+                let found = memchr::memchr2_iter(
+                    one,
+                    other,
+                    &path.text[path.origin - end..path.origin - start],
+                );
+                next.extend(found.rev().map(|index| end - index));
+            }
         }
         self.spare.push(std::mem::replace(reached, next));
     }

@@ -3,12 +3,10 @@
 //! The atoms are dealt into eight buckets. For each of three neighbouring bytes and each of its
 //! two nibbles, a table says which buckets allow that value there.
 
-use std::ops::Range;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Kernel, Scratch, Search, TooDense, portable, set_bits};
-use crate::automaton::{Atom, Hit, rarity};
+use super::{Scratch, Search, TooDense, portable, set_bits};
+use crate::automaton::{Atom, rarity};
 
 pub(super) const WIDTH: usize = 3;
 const BUCKETS: usize = 8;
@@ -16,7 +14,7 @@ const BUCKETS: usize = 8;
 pub(super) type Nibbles = [[[u8; 16]; 2]; WIDTH];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Few {
+pub(super) struct Few {
     nibbles: Nibbles,
     /// In equal runs, one for each bucket.
     atoms: Vec<Atom>,
@@ -24,7 +22,7 @@ pub(crate) struct Few {
 
 impl Few {
     /// Works for any number of atoms, and is fast for up to a few dozen.
-    pub(crate) fn new(atoms: impl IntoIterator<Item = Atom>) -> Few {
+    pub(super) fn new(atoms: impl IntoIterator<Item = Atom>) -> Few {
         let mut atoms: Vec<Atom> = atoms.into_iter().map(with_rarest_gram).collect();
         // Alike atoms share a bucket, so that they widen its tables least.
         atoms.sort_by(|a, b| (gram(a).len(), gram(a)).cmp(&(gram(b).len(), gram(b))));
@@ -49,20 +47,6 @@ impl Few {
         Few { nibbles, atoms }
     }
 
-    /// Adds every occurrence whose last byte lies in `text[range]` to `hits`.
-    pub(crate) fn find(
-        &self,
-        kernel: Kernel,
-        text: &[u8],
-        range: Range<usize>,
-        scratch: &mut Scratch,
-        hits: &mut Vec<Hit>,
-    ) {
-        let mut search = Search { text, range, kernel, hits, comparisons_left: usize::MAX };
-        // With no bound on comparisons, the search always finishes.
-        let _ = self.search(&mut search, scratch);
-    }
-
     pub(super) fn search(
         &self,
         search: &mut Search,
@@ -75,10 +59,19 @@ impl Few {
             starts.len(),
             &mut scratch.passed,
         );
+        if scratch.passed.iter().map(|word| word.count_ones() as usize).sum::<usize>()
+            > search.comparisons_left
+        {
+            return Err(TooDense);
+        }
         let per_bucket = self.atoms.len().div_ceil(BUCKETS);
         for (index, &word) in scratch.passed.iter().enumerate() {
             for bit in set_bits(word) {
                 let position = starts.start + index * 64 + bit;
+                if self.atoms.len() <= 2 {
+                    search.confirm(position, &self.atoms)?;
+                    continue;
+                }
                 for bucket in
                     set_bits(portable::buckets_at(&self.nibbles, search.text, position).into())
                 {

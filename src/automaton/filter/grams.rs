@@ -25,9 +25,9 @@ pub(super) struct Entry {
 pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry> {
     let popularity = Popularity::count(atoms, shape.gram.into(), hash);
     let mut entries = Vec::with_capacity(atoms.len() * usize::from(shape.stride));
-    let mut common = Vec::new();
+    let (mut common, mut grams) = (Vec::new(), Grams::new(shape));
     for atom in atoms {
-        let grams = Grams::of(atom, shape);
+        grams.set(atom);
         let merit = |&offset: &isize| {
             let penalty = popularity.penalty(hash.of(padded(atom.bytes(), offset as usize)));
             i64::from(grams.surprise(offset, 0) + grams.surprise(offset, 1)) - i64::from(penalty)
@@ -61,19 +61,6 @@ pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry>
     entries
 }
 
-/// The surprise of the commonest gram under which a lane of this shape would know the atom.
-pub(super) fn least_surprise(atom: &Atom, shape: Shape) -> u32 {
-    let grams = Grams::of(atom, shape);
-    let best = |alignment| {
-        grams
-            .inner(alignment)
-            .chain(grams.best_outer(alignment))
-            .map(|offset| grams.surprise(offset, 0))
-            .max()
-    };
-    (0..shape.stride.into()).filter_map(best).min().unwrap_or(0)
-}
-
 fn enter(atom: &Atom, offset: isize, shape: Shape, hash: GramHash, entries: &mut Vec<Entry>) {
     let byte_at = |index: isize| atom.bytes().get(index as usize).copied();
     let neighbours = neighbour_bits(byte_at(offset - 1), byte_at(offset + isize::from(shape.gram)));
@@ -87,7 +74,7 @@ fn enter(atom: &Atom, offset: isize, shape: Shape, hash: GramHash, entries: &mut
 }
 
 /// The grams of one atom, by the offsets at which they begin.
-struct Grams {
+pub(super) struct Grams {
     scores: rarity::Windows,
     length: isize,
     gram: isize,
@@ -95,14 +82,30 @@ struct Grams {
 }
 
 impl Grams {
-    fn of(atom: &Atom, shape: Shape) -> Grams {
-        let (gram, stride) = (shape.gram.into(), shape.stride.into());
+    pub(super) fn new(shape: Shape) -> Grams {
         Grams {
-            scores: rarity::Windows::of(atom.bytes()),
-            length: atom.len() as isize,
-            gram,
-            stride,
+            scores: rarity::Windows::default(),
+            length: 0,
+            gram: shape.gram.into(),
+            stride: shape.stride.into(),
         }
+    }
+
+    fn set(&mut self, atom: &Atom) {
+        self.scores.set(atom.bytes().iter().copied());
+        self.length = atom.len() as isize;
+    }
+
+    /// The surprise of the commonest gram under which a lane would know the atom.
+    pub(super) fn least_surprise(&mut self, atom: &Atom) -> u32 {
+        self.set(atom);
+        let best = |alignment| {
+            self.inner(alignment)
+                .chain(self.best_outer(alignment))
+                .map(|offset| self.surprise(offset, 0))
+                .max()
+        };
+        (0..self.stride).filter_map(best).min().unwrap_or(0)
     }
 
     fn inner(&self, alignment: isize) -> impl Iterator<Item = isize> + use<> {

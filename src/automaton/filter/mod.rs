@@ -18,14 +18,14 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::{Atom, Hit, MAX_ATOM};
-pub(crate) use few::Few;
+use few::Few;
 pub(crate) use kernel::Kernel;
 pub(crate) use lane::Slot;
 use lane::{Candidate, Lane};
 pub(crate) use plan::FilterTables;
 
-/// How many atoms the filter may compare for each byte before the automaton would be faster.
-const COMPARISONS_PER_BYTE: usize = 2;
+/// With more entries than this, the automaton for the same atoms no longer stays in the cache.
+const MANY_ENTRIES: usize = 16 << 10;
 
 /// The small part of a filter, which says how to read its tables.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -75,7 +75,9 @@ impl Filter<'_> {
         hits: &mut Vec<Hit>,
     ) -> bool {
         let earlier_hits = hits.len();
-        let comparisons_left = (range.len() + MAX_ATOM) * COMPARISONS_PER_BYTE;
+        // About as many as take the time that the automaton would.
+        let comparisons_left = 2 * MAX_ATOM
+            + if self.entries.len() > MANY_ENTRIES { 2 * range.len() } else { range.len() / 3 };
         let mut search = Search { text, range, kernel, hits, comparisons_left };
         let finished = (self.plan.few.iter().all(|few| few.search(&mut search, scratch).is_ok()))
             && self.plan.lanes.iter().all(|lane| lane.search(self, &mut search, scratch).is_ok());

@@ -57,10 +57,11 @@ impl FilterTables {
         }
         let (mut short, mut long) = (atoms[tiny..short].to_vec(), atoms[short..].to_vec());
         if let Some((short_shape, long_shape)) = shape_for(&short, 2).zip(shape_for(&long, 4)) {
+            let [mut as_short, mut as_long] = [short_shape, long_shape].map(grams::Grams::new);
             // With fewer alignments to serve, there is more choice of grams.
             short.extend(long.extract_if(.., |atom| {
-                let surprise = grams::least_surprise(atom, long_shape);
-                surprise < 2 * grams::COMMON && grams::least_surprise(atom, short_shape) > surprise
+                let surprise = as_long.least_surprise(atom);
+                surprise < 2 * grams::COMMON && as_short.least_surprise(atom) > surprise
             }));
         }
         tables.add_lane(&short, 2);
