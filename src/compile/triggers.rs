@@ -5,7 +5,7 @@
 
 use super::patterns::{Compiled, trigger_of};
 use crate::database::{Lookup, Need, PatternId};
-use crate::rule::{Comparison, Condition};
+use crate::rule::{Comparison, Condition, Test};
 
 #[derive(Default)]
 pub(super) struct Cover {
@@ -114,7 +114,12 @@ pub(super) fn needs(condition: &Condition, need: Need, note: &mut impl FnMut(u32
         Condition::Count { of, .. } => needs(of, need.max(Need::Count), note),
         Condition::Size { .. } => {}
         Condition::Header { .. } | Condition::Within(_) | Condition::Listed(_) => {}
-        Condition::Triggered(triggered) => needs(&triggered.trigger, Need::Presence, note),
+        Condition::Triggered(triggered) => {
+            needs(&triggered.trigger, Need::Presence, note);
+            if let Test::Number(test) = &triggered.test {
+                note(test.pattern, Need::Positions);
+            }
+        }
         Condition::Script(script) => super::script::needs(script, note),
     }
 }

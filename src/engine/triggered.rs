@@ -70,7 +70,11 @@ impl Judge<'_, '_> {
 
     fn compare(&mut self, test: &NumberTest, source: &dyn Source) -> Result<Option<u64>, Fault> {
         let Knowledge::Counted(tally) = self.ask(test.pattern)? else { return Ok(None) };
-        let Some(offset) = tally.first.offset.checked_add_signed(test.offset) else {
+        let Some(last) = tally.matches.last().filter(|_| tally.lists_all()) else {
+            self.evidence.obstacle = Some("a pattern matches too often".to_owned());
+            return Ok(None);
+        };
+        let Some(offset) = last.offset.checked_add_signed(test.offset) else {
             return Ok(Some(0));
         };
         let bytes = source.read(offset, test.length.into())?;

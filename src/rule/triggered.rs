@@ -19,7 +19,7 @@ pub(crate) enum Test {
     Number(NumberTest),
 }
 
-/// Compares a number that stands near the first occurrence of a pattern.
+/// Compares a number that stands near the last occurrence of a pattern.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct NumberTest {
     /// The pattern's index in the rule.

@@ -12,8 +12,21 @@ const SHORTEST_CUT: u64 = 128;
 const BOUNDARY_BEHIND: &[u8] = b" -./<@_";
 const BOUNDARY_AHEAD: &[u8] = b"\n\r \"'-/=>_";
 
+/// The widest `[n-m]` that ClamAV takes.
+const MOST_BRACKETED: u64 = 32;
+
 pub(crate) fn parse(body: Field<'_>, spelling: Spelling) -> Parsed<Sequence> {
-    let mut parser = Parser { rest: body, spelling };
+    parse_with(Parser { rest: body, spelling, brackets_look: false })
+}
+
+/// As in ClamAV, where a lone byte beyond `[n-m]` is tested but is no part of the match: offsets
+/// and neighbouring gaps do not count it.
+pub(crate) fn parse_clamav(body: Field<'_>, spelling: Spelling) -> Parsed<Sequence> {
+    parse_with(Parser { rest: body, spelling, brackets_look: !spelling.wide })
+}
+
+fn parse_with(mut parser: Parser<'_>) -> Parsed<Sequence> {
+    let body = parser.rest;
     let sequence = parser.sequence(0)?;
     if !parser.rest.is_empty() {
         return Err(parser.unexpected());
@@ -31,9 +44,11 @@ enum Marker {
     Word,
 }
 
+#[derive(Clone, Copy)]
 struct Parser<'a> {
     rest: Field<'a>,
     spelling: Spelling,
+    brackets_look: bool,
 }
 
 impl Parser<'_> {
@@ -51,7 +66,12 @@ impl Parser<'_> {
                     sequence.push(Element::Gap { min: 0, max: None });
                 }
                 Some(b'{') => sequence.push(self.gap(b'}')?),
-                Some(b'[') => sequence.push(self.gap(b']')?),
+                Some(b'[') => {
+                    let gap = self.gap(b']')?;
+                    let may_look = self.brackets_look && depth == 0 && markers.is_empty();
+                    let look = may_look.then(|| self.look_across(&gap, &mut sequence)).flatten();
+                    sequence.push(look.unwrap_or(gap));
+                }
                 Some(b'!' | b'(') => {
                     let negated = self.rest.eat("!");
                     match self.marker() {
@@ -110,6 +130,33 @@ impl Parser<'_> {
         Ok(Element::Gap { min, max })
     }
 
+    /// If a lone byte stands on one side of this gap, takes it and returns the test for it.
+    fn look_across(&mut self, gap: &Element, before: &mut Sequence) -> Option<Element> {
+        let &Element::Gap { min, max: Some(max @ ..=MOST_BRACKETED) } = gap else { return None };
+        let (side, byte) = match &before[..] {
+            [earlier @ .., last] if earlier.last().is_none_or(is_cut) => {
+                (Side::Behind, values(last).inspect(|_| _ = before.pop())?)
+            }
+            _ => {
+                let mut ahead = *self;
+                let byte = values(&ahead.byte().ok()?)?;
+                let rest = ahead.rest;
+                let is_lone = match rest.first() {
+                    Some(b'{') => is_cut(&ahead.gap(b'}').ok()?),
+                    next => matches!(next, None | Some(b'*')),
+                };
+                is_lone.then(|| self.rest = rest)?;
+                (Side::Ahead, byte)
+            }
+        };
+        let at = |distance: u64| {
+            let mut bytes = vec![ByteSet::ANY; distance as usize];
+            bytes.insert(if side == Side::Behind { 0 } else { bytes.len() }, byte);
+            vec![Element::Look(Box::new(Look { side, bytes, expected: true }))]
+        };
+        Some(Element::Either((min..=max).map(at).collect()))
+    }
+
     fn alternatives(&mut self, negated: bool, depth: usize) -> Parsed<Sequence> {
         let opening = self.rest;
         if !self.rest.eat("(") {
@@ -146,11 +193,7 @@ impl Parser<'_> {
     /// Puts each marker in its place. At an edge of the pattern, or where a gap cuts it, a marker
     /// tests the neighbouring byte; anywhere else it stands for one byte.
     fn mark(&self, bare: Sequence, markers: &[(usize, Marker, bool)], depth: usize) -> Sequence {
-        let is_edge = |neighbour: Option<&Element>| match neighbour {
-            Some(&Element::Gap { min, max }) => max != Some(min) || min >= SHORTEST_CUT,
-            Some(_) => false,
-            None => depth == 0,
-        };
+        let is_edge = |neighbour: Option<&Element>| neighbour.map_or(depth == 0, is_cut);
         let mut marked = Vec::new();
         let mut copied = 0;
         for &(at, marker, negated) in markers {
@@ -197,6 +240,10 @@ impl Marker {
             Marker::Word => !byte.is_ascii_alphanumeric(),
         }
     }
+}
+
+fn is_cut(element: &Element) -> bool {
+    matches!(*element, Element::Gap { min, max } if max != Some(min) || min >= SHORTEST_CUT)
 }
 
 /// The values that an element of one byte stands for.

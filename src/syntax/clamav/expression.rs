@@ -116,8 +116,14 @@ impl Parser<'_> {
             self.subsignature()?
         };
         let Some(comparison) = comparison(&mut self.rest) else { return Ok(operand) };
+        // ClamAV lets `0==2` and `0=2,` pass, and its own databases have both.
+        if comparison == Comparison::Equal {
+            self.eat("=");
+        }
         let count = self.number("a count")?;
-        let distinct = if self.eat(",") { self.number("a number of subsignatures")? } else { 0 };
+        let has_more =
+            self.eat(",") && self.rest.trim().first().is_some_and(|next| next.is_ascii_digit());
+        let distinct = if has_more { self.number("a number of subsignatures")? } else { 0 };
         // ClamAV asks for distinct subsignatures only of a block.
         let is_block = matches!(operand.condition, Condition::All(_) | Condition::Any(_));
         let (of, distinct) = (Box::new(operand.condition), if is_block { distinct } else { 0 });

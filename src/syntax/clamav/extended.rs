@@ -23,10 +23,10 @@ pub(super) fn parse(entry: &mut Entry<'_>, macros: &mut Macros) -> Parsed<()> {
     }
     let scope = target::scope(target)?;
     if let Some(group) = offset.strip_prefix("$") {
-        return macros.add(group, hex::parse(body, Spelling::EXACT)?);
+        return macros.add(group, hex::parse_clamav(body, Spelling::EXACT)?);
     }
     let placement = offset::parse(offset)?;
-    let pattern = Pattern::anywhere(vec![hex::parse(body, Spelling::EXACT)?]);
+    let pattern = Pattern::anywhere(vec![hex::parse_clamav(body, Spelling::EXACT)?]);
     let condition = target::if_in_file(Condition::Found(0), placement);
     entry.add_rule(|name| Rule {
         condition,
@@ -42,7 +42,7 @@ pub(super) fn parse_legacy(entry: &mut Entry<'_>) -> Parsed<()> {
     // The oldest databases credit a signature's origin after its name.
     let name = name.strip_suffix("(Clam)").map_or(name, |name| name.trim());
     if entry.is_wanted(name)? {
-        let pattern = Pattern::anywhere(vec![hex::parse(body, Spelling::EXACT)?]);
+        let pattern = Pattern::anywhere(vec![hex::parse_clamav(body, Spelling::EXACT)?]);
         entry.add_rule(|name| Rule::single(name, Scope::EVERYTHING, pattern));
     }
     Ok(())

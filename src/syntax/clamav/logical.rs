@@ -88,7 +88,8 @@ fn target_block(block: Field<'_>) -> Parsed<(Scope, Vec<Condition>)> {
             b"Container" => requirements.push(containers::container(value)?),
             b"Intermediates" => requirements.push(containers::intermediates(value)?),
             b"IconGroup1" | b"IconGroup2" => return Err(key.unsupported("icon signatures")),
-            b"HandlerType" => return Err(key.unsupported("file type rules")),
+            // clamscan scans the file again as that type, and then reports the signature anyway.
+            b"HandlerType" => {}
             _ => return Err(key.expected("a key such as `Engine`, `Target` or `FileSize`")),
         }
     }

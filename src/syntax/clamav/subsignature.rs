@@ -73,7 +73,8 @@ fn bytes(field: Field<'_>) -> Parsed<Pattern> {
         Some((offset, body)) => (offset::parse(offset.trim())?, body),
         None => (None, field),
     };
-    let forms = modifiers.forms(|spelling| hex::parse(body, spelling))?;
+    let parse = if modifiers.fullword { hex::parse } else { hex::parse_clamav };
+    let forms = modifiers.forms(|spelling| parse(body, spelling))?;
     Ok(Pattern { placement, ..Pattern::anywhere(forms) })
 }
 

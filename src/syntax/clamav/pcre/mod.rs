@@ -8,7 +8,6 @@ mod tests;
 use std::fmt::Write as _;
 
 use crate::rule::{Anchor, Backtracker, Pcre, Regex};
-use crate::syntax::literal::Modifiers;
 use crate::syntax::{Field, Parsed, offset};
 
 /// Returns the trigger, not yet parsed, and the expression.
@@ -24,8 +23,11 @@ pub(super) fn parse(field: Field<'_>) -> Parsed<(Field<'_>, Pcre)> {
     if let Some(at) = letters.text.iter().position(|letter| !b"greismxAEU".contains(letter)) {
         return Err(letters.skip(at).expected("flags among `greismxAEU`"));
     }
+    if modifiers.wide || modifiers.fullword {
+        return Err(tail.malformed("a regular expression takes neither `::w` nor `::f`"));
+    }
     let has = |letter: u8| letters.text.contains(&letter) || letter == b'i' && modifiers.nocase;
-    let text = text(body, modifiers, has(b'E') && !has(b'm'))?;
+    let text = text(body, has(b'E') && !has(b'm'))?;
     let flags: String = "ismxU".chars().filter(|&letter| has(letter as u8)).collect();
 
     let is_fixed = match placement {
@@ -51,11 +53,9 @@ pub(super) fn parse(field: Field<'_>) -> Parsed<(Field<'_>, Pcre)> {
 }
 
 /// The expression as UTF-8, with what has no inline flag written into it.
-fn text(body: Field<'_>, modifiers: Modifiers, dollar_ends_only: bool) -> Parsed<String> {
+fn text(body: Field<'_>, dollar_ends_only: bool) -> Parsed<String> {
     if body.is_empty() {
         return Err(body.malformed("the regular expression is empty"));
-    } else if modifiers.wide {
-        return Err(body.malformed("a regular expression cannot be wide"));
     }
     let mut text = String::new();
     let (mut is_escaped, mut class_start, mut is_quoted) = (false, None, false);
@@ -104,5 +104,5 @@ fn text(body: Field<'_>, modifiers: Modifiers, dollar_ends_only: bool) -> Parsed
             };
         }
     }
-    Ok(if modifiers.fullword { format!("(?:[\\W_]|\\A)(?:{text})(?:[\\W_]|\\Z)") } else { text })
+    Ok(text)
 }
