@@ -1,6 +1,6 @@
 //! Offsets counted from entry points and sections, in sound and in malformed executables.
 
-use crate::case::{Case, on};
+use crate::support::clamav::{Case, on};
 use crate::support::executables::{Elf, MachO, Pe, patched};
 
 const MARKER: &str = "marker";

@@ -2,7 +2,7 @@
 
 use weirscan::{ScanOptions, Scanner};
 
-use crate::case::{ANY, HTML, TEXT, on};
+use crate::support::clamav::{ANY, HTML, TEXT, on};
 
 /// More than a stream holds back while it waits for markup.
 const LONG: usize = 300_000;

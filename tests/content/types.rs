@@ -1,6 +1,6 @@
 //! Which targets' signatures an object gets.
 
-use crate::case::{Case, HTML, TEXT, on};
+use crate::support::clamav::{Case, HTML, TEXT, on};
 
 /// Raw targets see the first spelling, and the views the second.
 const MARKER: &str = "Weir   MARKER";

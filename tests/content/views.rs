@@ -1,6 +1,6 @@
 //! What signatures find in each view.
 
-use crate::case::{ANY, Case, HTML, TEXT, on};
+use crate::support::clamav::{ANY, Case, HTML, TEXT, on};
 
 fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(order).collect()

@@ -1,24 +1,50 @@
-//! A case is an input, and extended signatures that do or do not match it.
+//! A case is an input, and ClamAV signatures that do or do not match it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::process::Command;
 
+use tempfile::TempDir;
 use weirscan::{Compiler, Database, Report, ScanOptions, Scanner};
+
+/// Makes two tests of each table: one of weir, and one that the table is what clamscan does.
+#[macro_export]
+macro_rules! clamav_tables {
+    ($($name:ident: $cases:path,)*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn in_weir() {
+                support::clamav::check_weir(&$cases());
+            }
+
+            #[test]
+            #[ignore = "needs clamscan"]
+            fn in_clamscan() {
+                support::clamav::check_clamscan(&$cases());
+            }
+        }
+    )*};
+}
 
 /// ClamAV's targets.
 pub const ANY: u8 = 0;
 pub const HTML: u8 = 3;
 pub const TEXT: u8 = 7;
 
+#[derive(Default)]
 pub struct Case {
     pub input: Vec<u8>,
-    lines: Vec<String>,
+    /// The text of each signature file, by its name.
+    files: BTreeMap<String, String>,
+    signature_count: usize,
+    pua: bool,
     expected: BTreeSet<String>,
 }
 
 pub fn on(input: impl AsRef<[u8]>) -> Case {
-    Case { input: input.as_ref().to_vec(), lines: Vec::new(), expected: BTreeSet::new() }
+    Case { input: input.as_ref().to_vec(), ..Case::default() }
 }
 
 impl Case {
@@ -30,32 +56,88 @@ impl Case {
         self.with(target, "*", bytes, false)
     }
 
-    pub fn with(mut self, target: u8, offset: &str, bytes: impl AsRef<[u8]>, hits: bool) -> Case {
-        let name = format!("Signature{}", self.lines.len());
-        self.lines.push(format!("{name}:{target}:{offset}:{}\n", hex::encode(bytes)));
+    pub fn with(self, target: u8, offset: &str, bytes: impl AsRef<[u8]>, hits: bool) -> Case {
+        self.line("ndb", format!("NAME:{target}:{offset}:{}", hex::encode(bytes)), hits)
+    }
+
+    /// Adds a signature in any format. `NAME` becomes a name of its own, and `'text'` becomes hex.
+    pub fn line(mut self, extension: &str, line: impl AsRef<str>, hits: bool) -> Case {
+        let name = format!("Signature{}", self.signature_count);
+        self.signature_count += 1;
+        let line = line.as_ref().replace("NAME", &name);
+        let spell = |(index, part): (usize, &str)| {
+            if index % 2 == 1 { hex::encode(part) } else { part.to_owned() }
+        };
+        let line: String = line.split('\'').enumerate().map(spell).collect();
         self.expected.extend(hits.then_some(name));
+        self.file(&format!("case.{extension}"), line + "\n")
+    }
+
+    /// Adds lines that all begin with `start`: some that match and some that do not.
+    pub fn lines<T: AsRef<str>>(
+        self,
+        extension: &str,
+        start: &str,
+        matching: &[T],
+        others: &[T],
+    ) -> Case {
+        let all =
+            matching.iter().map(|end| (end, true)).chain(others.iter().map(|end| (end, false)));
+        all.fold(self, |case, (end, hits)| {
+            case.line(extension, format!("{start}{}", end.as_ref()), hits)
+        })
+    }
+
+    /// Adds text, as it is, to the signature file of this name.
+    pub fn file(mut self, name: &str, text: impl AsRef<str>) -> Case {
+        self.files.entry(name.to_owned()).or_default().push_str(text.as_ref());
         self
     }
 
+    pub fn with_pua(self) -> Case {
+        Case { pua: true, ..self }
+    }
+
+    /// The case in which exactly what this report has is expected.
+    pub fn expecting(self, report: &Report) -> Case {
+        Case { expected: names(report), ..self }
+    }
+
     pub fn database(&self) -> Database {
-        let file = tempfile::Builder::new().suffix(".ndb").tempfile().unwrap();
-        fs::write(&file, self.lines.concat()).unwrap();
-        let mut compiler = Compiler::new();
-        compiler.strict(true).add_path(file.path());
-        compiler.build().unwrap()
+        let built =
+            Compiler::new().strict(true).pua(self.pua).add_path(self.folder().path()).build();
+        built.unwrap_or_else(|error| panic!("{error}\n{:#?}", self.files))
+    }
+
+    fn folder(&self) -> TempDir {
+        let folder = tempfile::tempdir().unwrap();
+        self.files
+            .iter()
+            .for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+        folder
     }
 
     #[track_caller]
     pub fn check(&self, report: &Report) {
         assert_eq!(report.reasons(), []);
-        self.check_names(report.detections().iter().map(|found| found.name().to_owned()).collect());
+        self.check_names(names(report));
     }
 
     #[track_caller]
     fn check_names(&self, found: BTreeSet<String>) {
         let start = self.input[..self.input.len().min(200)].escape_ascii();
-        assert_eq!(found, self.expected, "\n{start}\n{}", self.lines.concat());
+        let wrong: Vec<_> = found.symmetric_difference(&self.expected).collect();
+        let is_wrong = |line: &&str| {
+            line.split([':', ';', '=']).any(|field| wrong.iter().any(|name| *name == field))
+        };
+        let lines: Vec<_> =
+            self.files.values().flat_map(|text| text.lines()).filter(is_wrong).collect();
+        assert!(wrong.is_empty(), "wrong verdicts on {start}:\n{}", lines.join("\n"));
     }
+}
+
+fn names(report: &Report) -> BTreeSet<String> {
+    report.detections().iter().map(|found| found.name().to_owned()).collect()
 }
 
 pub fn check_weir(cases: &[Case]) {
@@ -74,12 +156,12 @@ pub fn check_weir(cases: &[Case]) {
 }
 
 pub fn check_clamscan(cases: &[Case]) {
-    let folder = tempfile::tempdir().unwrap();
     for case in cases {
-        fs::write(folder.path().join("case.ndb"), case.lines.concat()).unwrap();
+        let folder = case.folder();
         fs::write(folder.path().join("input"), &case.input).unwrap();
         let output = Command::new("clamscan")
-            .args(["--allmatch", "--no-summary", "-d", "case.ndb", "input"])
+            .args(["--allmatch", "--no-summary", "-d", ".", "input"])
+            .args(case.pua.then_some("--detect-pua"))
             .current_dir(&folder)
             .output()
             .expect("clamscan is installed");
