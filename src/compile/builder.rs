@@ -137,9 +137,6 @@ impl Builder {
 fn sort_into_tiers(patterns: &mut [Compiled]) -> [AtomsByAudience; 2] {
     let mut tiers = [AtomsByAudience::new(), AtomsByAudience::new()];
     for Compiled { record, scope, .. } in patterns {
-        if record.repeats == Repeats::ByStartOfChain && record.need == Need::Presence {
-            record.repeats = Repeats::ByEnd;
-        }
         let Lookup::Search(uses) = &mut record.lookup else { continue };
         // The size of a stream is not known, so only the first class has a rest.
         let mut rest = Audience::default();

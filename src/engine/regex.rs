@@ -175,14 +175,15 @@ impl<'a> Hunt<'a> {
         edges: [bool; 2],
     ) -> Result<&[Range<usize>], Fault> {
         self.found.clear();
+        // Where both forms match at one start, the wide one counts.
+        let high_bytes = text.get(starts.start + 1..text.len().min(starts.end + 1));
+        if self.regex.wide && high_bytes.is_some_and(|bytes| bytes.contains(&0)) {
+            (0..2).try_for_each(|alignment| self.search_wide(text, &starts, alignment, edges))?;
+        }
         if self.regex.narrow {
             let reach = self.regex.reach[0] as usize;
             let span = starts.start..text.len().min(starts.end + reach);
             self.search(&View { text, span, starts: starts.clone(), reach }, |index| index)?;
-        }
-        let high_bytes = text.get(starts.start + 1..text.len().min(starts.end + 1));
-        if self.regex.wide && high_bytes.is_some_and(|bytes| bytes.contains(&0)) {
-            (0..2).try_for_each(|alignment| self.search_wide(text, &starts, alignment, edges))?;
         }
         self.found.sort_by_key(|found| found.start);
         self.found.dedup_by_key(|found| found.start);

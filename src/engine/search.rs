@@ -214,7 +214,7 @@ impl Search {
         hits: Range<usize>,
     ) -> Result<(), Fault> {
         let wants_every_start =
-            scene.database.pattern(place.pattern)?.repeats == Repeats::ByStartOfChain;
+            self.tallies.repeats(scene.database.pattern(place.pattern)?) == Repeats::ByStartOfChain;
         for index in hits {
             let copies = Copies::of(self.link_hits[index].end, scene.period, scene.block);
             let wants_each = wants_every_start && self.backlog.has_room(place.pattern, segment);

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::Settings;
 use crate::content::Kind;
-use crate::database::{Database, Fault, Need, PatternId, Repeats};
+use crate::database::{Database, Fault, Need, PatternId, PatternRecord, Repeats};
 
 /// The most positions kept for the conditions on one pattern, and for all purposes in one object.
 pub(super) const MOST_POSITIONS: usize = 1_000_000;
@@ -217,6 +217,14 @@ impl Tallies {
         }
     }
 
+    /// Every start of a chain is worked out only if a condition or the report asks for more than one.
+    pub(super) fn repeats(&self, record: &PatternRecord) -> Repeats {
+        match (record.repeats, record.need.max(self.least_need)) {
+            (Repeats::ByStartOfChain, Need::Presence) => Repeats::ByEnd,
+            (repeats, _) => repeats,
+        }
+    }
+
     #[cold]
     fn new_tally(
         &mut self,
@@ -229,8 +237,8 @@ impl Tallies {
         if need == Need::Presence {
             self.settling.push(pattern);
         }
-        let keeps_positions =
-            record.need == Need::Positions || record.repeats == Repeats::ByStartOfChain;
+        let repeats = self.repeats(record);
+        let keeps_positions = record.need == Need::Positions || repeats == Repeats::ByStartOfChain;
         let most_matches =
             self.listed_matches.max(if keeps_positions { MOST_POSITIONS } else { 0 });
         Ok(Tally {
@@ -240,7 +248,7 @@ impl Tallies {
             matches: Vec::new(),
             most_matches,
             need,
-            repeats: record.repeats,
+            repeats,
         })
     }
 

@@ -82,6 +82,7 @@ pub fn hex() -> Vec<Case> {
         string("{ 61 [1-2] 62 }", "ab a.b a..b a...b", &[(3, 3), (7, 4)]),
         string("{ 61 [0-3] 62 }", "aaabb", &[(0, 4), (1, 3), (2, 2)]),
         string("{ 61 62 [2-] 63 64 }", "ab.cd.cd.cd", &[(0, 8)]),
+        string("{ 61 [-] 62 }", "aa bb", &[(0, 4), (1, 3)]),
         string("{ 61 62 [-] 63 64 }", "cd ab ab cd ab", &[(3, 8), (6, 5)]),
         string("{ 68 65 61 64 [300-400] 74 61 69 6c }", apart("head", 299, "tail"), &[]),
         string("{ 68 65 61 64 [300-400] 74 61 69 6c }", apart("head", 400, "tail"), &[(0, 408)]),
@@ -158,6 +159,7 @@ fn wide_repeats() -> Vec<Case> {
         string("/ab+c/ wide", wide("ac abbc"), &[(6, 8)]),
         string("/ab+c/ wide", format!("-{}", wide("abbc")), &[(1, 8)]),
         string("/ab+c/ wide ascii", format!("abbc{}", wide("abc")), &[(0, 4), (4, 6)]),
+        string("/[ab]+/ wide ascii", wide("ab"), &[(0, 4), (2, 2)]),
         string("/ab[^z]+c/ wide", "a\0b\0x\x01c\0a\0b\0\0\0c\0", &[(8, 8)]),
         string("/[0-9]+/ wide", format!("99{}", wide("a text 12")), &[(16, 4), (18, 2)]),
         string(r"/\bab+\b/ wide", format!("xx{}", wide("abb xab abx")), &[(2, 6)]),
@@ -169,17 +171,17 @@ fn wide_repeats() -> Vec<Case> {
     ]
 }
 
-/// YARA follows a match for 1024 bytes from its atom, and weir does not go on where YARA stops.
+/// YARA follows a match only so far from its atom, and weir does not go on where YARA stops.
 fn reach() -> Vec<Case> {
     let far_apart = format!("ab12{}ab3", ".".repeat(70_000));
     vec![
         string("/head.*t/", apart("head", 1019, "t"), &[(0, 1024)]),
-        string("/head.*t/", apart("head", 1020, "t"), &[]),
+        string("/head.*t/", apart("head", 4092, "t"), &[]),
         string("/h.*tail/", apart("h", 1000, "tail"), &[(0, 1005)]),
-        string("/h.*tail/", apart("h", 1100, "tail"), &[]),
-        string("/head.{0,5000}t/", apart("head", 2000, "t"), &[]),
-        string("/head.{0,5000}?tail/", apart("head", 3000, "tail"), &[(0, 3008)]),
-        string("/head.*t/ wide", wide(&apart("head", 600, "t")), &[]),
+        string("/h.*tail/", apart("h", 4200, "tail"), &[]),
+        string("/head.{0,5000}t/", apart("head", 4500, "t"), &[]),
+        string("/head.{0,5000}?tail/", apart("head", 4900, "tail"), &[(0, 4908)]),
+        string("/head.*t/ wide", wide(&apart("head", 2100, "t")), &[]),
         string("/ab[0-9]+/", &far_apart, &[(0, 4), (70_004, 3)]),
         string("/[a-b]+[0-9]/", apart("", 32_767, "ab1"), &[(32_767, 3), (32_768, 2)]),
     ]

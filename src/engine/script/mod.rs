@@ -14,11 +14,6 @@ use crate::rule::script::{Node, Script};
 use evaluator::Evaluator;
 pub(super) use object::Object;
 
-/// The work that one script may do for any object, and for each of its bytes besides. A unit is
-/// about a nanosecond.
-const BASE_WORK: u64 = 1 << 30;
-const WORK_PER_BYTE: u64 = 1 << 10;
-
 /// Why an evaluation ended without a value.
 enum Halt {
     /// It needs a pattern that has not been searched for.
@@ -45,7 +40,7 @@ impl Judge<'_, '_> {
         let (source, size) = (evidence.source, evidence.size);
         let object =
             Rc::clone(evidence.object.get_or_insert_with(|| Rc::new(Object::new(source, size))));
-        object.allow(BASE_WORK.saturating_add(size.saturating_mul(WORK_PER_BYTE)));
+        object.begin_script();
         let outcome = Evaluator::new(self, &script.nodes, &object).holds();
         match (object.take_interruption(), outcome) {
             (_, Err(Halt::Fault(fault))) => return Err(fault),

@@ -1,11 +1,18 @@
 //! What the scripts of all rules share while one object is judged.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use super::Halt;
 use crate::content::Source;
 use crate::modules::{Context, Interruption};
 use crate::rule::script::{IntegerFormat, NamePart};
+
+/// The work that one script may do for any object, and for each of its bytes besides. A unit is
+/// about a nanosecond.
+const BASE_WORK: u64 = 1 << 30;
+const WORK_PER_BYTE: u64 = 1 << 10;
+/// Each script that runs out of work leaves the later ones half as much, down to this.
+const LEAST_WORK: u64 = 1 << 20;
 
 const PAGE: u64 = 4096;
 /// What a read from a file costs.
@@ -14,6 +21,7 @@ const WORK_PER_PAGE: u64 = 1000;
 pub(in crate::engine) struct Object<'a> {
     context: Context<'a>,
     has_bytes: bool,
+    work_per_script: Cell<u64>,
     pub(super) size: u64,
     /// The first page, and the one that was last read of the others, each with its offset.
     pages: RefCell<[(u64, Vec<u8>); 2]>,
@@ -23,11 +31,18 @@ impl<'a> Object<'a> {
     pub(super) fn new(source: Option<&'a dyn Source>, size: u64) -> Object<'a> {
         const NO_BYTES: &[u8] = &[];
         let context = Context::new(source.unwrap_or(&NO_BYTES));
-        Object { context, has_bytes: source.is_some(), size, pages: RefCell::default() }
+        let work_per_script = BASE_WORK.saturating_add(size.saturating_mul(WORK_PER_BYTE)).into();
+        Object {
+            context,
+            has_bytes: source.is_some(),
+            work_per_script,
+            size,
+            pages: RefCell::default(),
+        }
     }
 
-    pub(super) fn allow(&self, work: u64) {
-        self.context.allow(work);
+    pub(super) fn begin_script(&self) {
+        self.context.allow(self.work_per_script.get());
     }
 
     pub(super) fn spend(&self, work: u64) -> Result<(), Halt> {
@@ -35,7 +50,9 @@ impl<'a> Object<'a> {
     }
 
     pub(super) fn take_interruption(&self) -> Option<Interruption> {
-        self.context.take_interruption()
+        self.context
+            .take_interruption()
+            .inspect(|_| self.work_per_script.update(|work| LEAST_WORK.max(work / 2)))
     }
 
     /// The way to the object's bytes, unless they could not be kept.

@@ -13,44 +13,11 @@ const DISGUISE: &str = "__weir_";
 /// The most operators between one `and`, `or` or comma and the next.
 const MOST_CHAINED: usize = 200;
 
-const KEYWORDS: &[&str] = &[
-    "all",
-    "and",
-    "any",
-    "at",
-    "contains",
-    "defined",
-    "endswith",
-    "entrypoint",
-    "false",
-    "filesize",
-    "for",
-    "icontains",
-    "iendswith",
-    "iequals",
-    "in",
-    "int16",
-    "int16be",
-    "int32",
-    "int32be",
-    "int8",
-    "int8be",
-    "istartswith",
-    "matches",
-    "none",
-    "not",
-    "of",
-    "or",
-    "startswith",
-    "them",
-    "true",
-    "uint16",
-    "uint16be",
-    "uint32",
-    "uint32be",
-    "uint8",
-    "uint8be",
-];
+/// The keywords that can be chained, and the others that the parser looks for in a condition.
+const OPERATORS: &str =
+    "contains defined endswith icontains iendswith iequals istartswith matches not startswith";
+const KEYWORDS: &str = "all and any at entrypoint false filesize for in int16 int16be int32 \
+    int32be int8 int8be none of or them true uint16 uint16be uint32 uint32be uint8 uint8be";
 
 /// A name in a condition as its author wrote it.
 pub(super) fn undisguised(name: &str) -> &str {
@@ -213,14 +180,14 @@ impl<'a> Draft<'a> {
             b"and" | b"or" => self.chained = 0,
             _ if self.is_in_condition && self.previous != b"." => {
                 let stem = word.split(|&byte| byte == b'_').next().unwrap_or(word);
-                if !KEYWORDS.iter().any(|keyword| keyword.as_bytes() == stem) {
-                    return;
+                let is_among =
+                    |list: &str| list.split(' ').any(|keyword| keyword.as_bytes() == stem);
+                if stem.len() < word.len() && (is_among(OPERATORS) || is_among(KEYWORDS)) {
+                    self.item.text.push_str(DISGUISE);
+                    self.mark(origin);
+                } else if is_among(OPERATORS) {
+                    self.note_operator();
                 }
-                if stem.len() == word.len() {
-                    return self.note_operator();
-                }
-                self.item.text.push_str(DISGUISE);
-                self.mark(origin);
             }
             _ => {}
         }
@@ -235,6 +202,7 @@ impl<'a> Draft<'a> {
             }
             b':' => self.is_in_condition |= self.previous == b"condition",
             b',' => self.chained = 0,
+            b'<' | b'>' | b'=' if matches!(self.previous, b"<" | b">" | b"=") => {}
             b'+' | b'-' | b'*' | b'\\' | b'%' | b'&' | b'|' | b'^' | b'~' | b'<' | b'>' | b'='
                 if self.is_in_condition =>
             {

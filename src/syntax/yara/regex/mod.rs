@@ -14,8 +14,9 @@ use crate::syntax::literal::{Modifiers, Spelling};
 use crate::syntax::{Parsed, Problem};
 use term::{Term, Unit};
 
-/// YARA follows a match for this many bytes each way from its atom, and no further.
-const SCAN_LIMIT: u32 = 1024;
+/// YARA follows a match for this many bytes each way from its atom, and no further. (In 4.5.3 and
+/// 4.5.4 it was 1024, by a slip that 4.5.5 undid.)
+const SCAN_LIMIT: u32 = 4096;
 /// Except across a lazy repeat of `.` that may be longer than this, which it takes for a jump.
 const JUMP_THRESHOLD: u32 = 200;
 /// The most states in an expression's automaton.
