@@ -1,0 +1,165 @@
+//! Archives other than zip, and nesting.
+
+use weirscan::Cause;
+
+use crate::build::archive::*;
+use crate::build::zip::zip;
+use crate::build::{find, join, patched, stream};
+use crate::rig::*;
+use crate::support::NAME;
+
+#[test]
+fn a_detection_names_its_path_through_every_layer() {
+    let inner = stream::gzip(&tar(&[("x", b"nothing"), ("www/c.php", &payload())]));
+    holds_payload(&zip(&[("b.tar.gz", &inner)]), "b.tar.gz!www/c.php");
+    holds_payload(&zip(&[("c.gz", &stream::gzip(&payload()))]), "c.gz!(gzip)");
+}
+
+#[test]
+fn a_marker_in_a_stored_member_is_reported_for_the_member_alone() {
+    let report = Rig::standard().scan(&tar(&[("a", &payload()), ("b", &payload())]));
+    assert_eq!(places(&report, NAME), ["a", "b"]);
+    assert_eq!(report.detections()[1].offset(), Some(256));
+}
+
+#[test]
+fn the_outer_bytes_are_scanned_too() {
+    holds_marker(&tar(&[(crate::support::MARKER, b"nothing")]), "");
+    holds_marker(&join(&[&stream::gzip(b"nothing"), &noise(200_000), &payload()]), "");
+}
+
+#[test]
+fn a_member_too_large_for_memory_is_opened_in_turn() {
+    let large = join(&[&vec![1; 3 << 20], &zip(&[("c", &payload())])]);
+    holds_payload(&stream::gzip(&tar(&[("b", &large)])), "b!c");
+}
+
+#[test]
+fn tar_has_long_names_old_headers_and_pax_sizes() {
+    let long = "folder/".repeat(40) + "file";
+    holds_payload(&tar(&[(&long, &payload())]), &long);
+
+    let mut builder = tar::Builder::new(Vec::new());
+    let size = payload().len().to_string();
+    builder.append_pax_extensions([("path", &b"named"[..]), ("size", size.as_bytes())]).unwrap();
+    let mut header = tar::Header::new_old();
+    header.set_size(0);
+    builder.append_data(&mut header, "unnamed", &*payload()).unwrap();
+    holds_payload(&builder.into_inner().unwrap(), "named");
+}
+
+#[test]
+fn tar_goes_on_after_its_end_and_after_a_bad_header() {
+    let (first, second) = (tar(&[("a", b"nothing")]), tar(&[("b", &stream::gzip(&payload()))]));
+    holds_payload(&join(&[&first, &second]), "b!(gzip)");
+    let report = holds_marker(&join(&[&patched(&first, 0, b"z"), &second]), "b!(gzip)");
+    assert_reason(&report, Cause::Unopenable, "tar header is invalid");
+}
+
+#[test]
+fn a_member_that_is_cut_short_is_scanned_and_named() {
+    let report = holds_marker(&tar(&[("a", &payload())])[..1000], "a");
+    assert_reason(&report, Cause::Unopenable, "a: damaged: cut short");
+}
+
+#[test]
+fn cpio_has_five_forms() {
+    let forms = [
+        Cpio::Binary(u16::to_le_bytes),
+        Cpio::Binary(u16::to_be_bytes),
+        Cpio::Odc,
+        Cpio::Newc("070701"),
+        Cpio::Newc("070702"),
+    ];
+    for form in forms {
+        holds_payload(&cpio(form, &[("odd", b"x"), ("none", b""), ("ab", &payload())]), "ab");
+    }
+}
+
+#[test]
+fn an_initramfs_is_opened_past_its_first_archive() {
+    let form = Cpio::Newc("070701");
+    let second = stream::gzip(&cpio(form, &[("init", &payload())]));
+    holds_payload(&join(&[&cpio(form, &[("microcode", b"x")]), &[0; 300], &second]), "init");
+}
+
+#[test]
+fn ar_has_debian_packages_and_long_names() {
+    let data = stream::xz(&tar(&[("usr/bin/x", &payload())]), 20);
+    holds_payload(
+        &ar(&[("debian-binary", b"2.0"), ("data.tar.xz/", &data)]),
+        "data.tar.xz!usr/bin/x",
+    );
+    holds_payload(&ar(&[("//", b"first.o/\nsecond.o/\n"), ("/9", &payload())]), "second.o");
+    holds_payload(&ar(&[("#1/8", &join(&[b"bsd.o\0\0\0", &payload()]))]), "bsd.o");
+}
+
+#[test]
+fn seven_zip_is_read_unless_encrypted() {
+    let files = [("a", &b"nothing"[..]), ("b\u{e9}", &payload()), ("c", b"more")];
+    holds_payload(&seven_zip(SEVEN_ZIP_DEFLATE, &files), "b\u{e9}");
+    is_incomplete(&seven_zip(&[4, 6, 0xf1, 7, 1], &files), Cause::Encrypted, "c: encrypted");
+    is_incomplete(&seven_zip(&[1, 0x77], &files), Cause::Unopenable, "not supported");
+}
+
+#[test]
+fn a_cabinet_s_blocks_refer_to_those_before() {
+    let filler = noise(1000).repeat(65);
+    holds_payload(&cab(&[("a", &filler), ("b", &payload()), ("c", &filler)]), "b");
+    holds_payload(&lzx_cab("a", &payload()), "a");
+}
+
+#[test]
+fn files_of_a_cabinet_may_share_bytes() {
+    let cabinet = cab(&[("a", &payload()), ("b", &payload())]);
+    let shared = patched(&cabinet, 44 + 18 + 4, &[0; 4]);
+    assert_eq!(places(&Rig::standard().scan(&shared), EXACT), ["a", "b"]);
+    is_incomplete(&patched(&cabinet, 42, &[2]), Cause::Unopenable, "Quantum");
+}
+
+#[test]
+fn rar_is_read_unless_encrypted() {
+    holds_payload(&rar(0, &[("a", b"nothing"), ("b", &payload())]), "b");
+    is_incomplete(&rar(4, &[("a", &noise(32))]), Cause::Encrypted, "a: encrypted");
+}
+
+#[test]
+fn a_disc_image_prefers_joliet_names() {
+    holds_payload(&iso(None, &payload()), "DIR/FILE.BIN");
+    holds_payload(&iso(Some("long n\u{e4}me.exe;1"), &payload()), "dir/long n\u{e4}me.exe");
+}
+
+#[test]
+fn a_file_that_only_one_tree_of_a_disc_names_is_found() {
+    let image = iso(Some("decoy"), &payload());
+    let decoy = iso_record(23, 1, 0, b"\0x");
+    holds_payload(&patched(&image, (ISO_FOLDER + 2) * SECTOR, &decoy), "DIR/FILE.BIN");
+}
+
+#[test]
+fn a_folder_of_a_disc_that_holds_itself_is_read_once() {
+    let image = iso(None, &payload());
+    let after_file = find(&image, b"FILE.BIN;1") + 11;
+    let looping = patched(&image, after_file, &iso_record(ISO_FOLDER, SECTOR, 2, b"LOOP"));
+    holds_payload(&looping, "DIR/FILE.BIN");
+}
+
+#[test]
+fn a_container_that_cannot_be_opened_is_never_clean() {
+    let arj = join(&[b"\x60\xea\x04\0abcd", &crate::build::crc(b"abcd")]);
+    let starts: [(&[u8], &str); 4] = [
+        (&arj, "ARJ"),
+        (b"ITSF\x03\0\0\0", "CHM"),
+        (b"(This file must be converted with BinHex 4.0)\n", "BinHex"),
+        (b"\x20\0-lh5-\0\0\0\0\0\0\0\0\0\0\0\0\0\0", "LHA"),
+    ];
+    for (start, name) in starts {
+        let object = join(&[start, &noise(100)]);
+        is_incomplete(
+            &zip(&[("a", &object)]),
+            Cause::Unopenable,
+            &format!("a: not supported: {name}"),
+        );
+        holds_marker(&join(&[&object, &payload()]), "");
+    }
+}

@@ -1,0 +1,98 @@
+//! Archives from the real programs, and verdicts from clamscan.
+
+use weirscan::Cause;
+
+use crate::documents::{macro_document, macro_package, macro_signatures};
+use crate::rig::*;
+use crate::signatures::{condition_cases, conditions, metadata_case, names};
+use crate::support::Sandbox;
+
+/// What `script` writes to `out`, given the folder `d` with the payload as `d/p` among others.
+fn made_by(script: &str) -> Vec<u8> {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/a", noise(3000).repeat(30));
+    sandbox.write("d/empty", "");
+    sandbox.write("d/p", payload());
+    sandbox.write("d/z", noise(70_000));
+    sandbox.shell(script).exits(0);
+    std::fs::read(sandbox.path("out")).unwrap()
+}
+
+#[test]
+#[ignore = "needs 7z, xz, zstd, zip, cpio, gcab and genisoimage"]
+fn archives_from_the_usual_programs_give_the_exact_bytes() {
+    let zips =
+        ["Deflate64", "BZip2", "LZMA", "LZMA:eos=off"].map(|method| format!("-tzip -mm={method}"));
+    let sevens =
+        ["", "-m0=LZMA", "-m0=PPMd", "-m0=BZip2", "-ms=off", "-mhc=off", "-mf=BCJ", "-mf=BCJ2"];
+    let by_7z = zips.into_iter().chain(sevens.map(|options| format!("-t7z {options}")));
+    let others = [
+        "zip -r - d | cat > out",
+        "zip -r -fz out.zip d && mv out.zip out",
+        "tar c --format=pax d | xz -9 > out",
+        "tar c --format=v7 d | xz --x86 --lzma2 --check=sha256 --block-size=40000 > out",
+        "tar c d | zstd -19 > out",
+        "find d | cpio -o -H crc > out",
+        "gcab -c -z out d/a d/p d/z",
+        "genisoimage -J -R -graft-points -o out d/=d",
+    ];
+    let by_7z = by_7z.map(|options| format!("7z a {options} out.x d && mv out.x out"));
+    for script in by_7z.chain(others.map(String::from)) {
+        let report = Rig::standard().scan(&made_by(&script));
+        let found: Vec<_> =
+            places(&report, EXACT).iter().map(|path| path.replace('\\', "/")).collect();
+        assert_eq!((found, report.reasons()), (vec!["d/p".to_owned()], &[][..]), "{script}");
+    }
+}
+
+#[test]
+#[ignore = "needs GNU tar"]
+fn a_sparse_file_is_put_together() {
+    let archive = made_by("truncate -s 100000 s && cat d/p >> s && tar cSf out s");
+    let whole = [vec![0; 100_000], payload()].concat();
+    let report = Rig::new(&[("a.hsb", &hash_line(&whole, "Whole"))]).scan(&archive);
+    assert_eq!(places(&report, "Whole"), ["s"]);
+}
+
+#[test]
+#[ignore = "needs 7z and zip"]
+fn archives_with_a_password_are_incomplete() {
+    for options in ["-t7z", "-t7z -mhe=on", "-tzip", "-tzip -mem=AES256"] {
+        let archive = made_by(&format!("7z a -psecret {options} out.x d && mv out.x out"));
+        is_incomplete(&archive, Cause::Encrypted, "encrypted");
+    }
+    is_incomplete(&made_by("zip -P secret -r - d | cat > out"), Cause::Encrypted, "d/p: encrypted");
+}
+
+/// Asserts that clamscan and weir detect the same signatures, and at least one.
+#[track_caller]
+fn agrees_with_clamscan(file: &str, signatures: &str, object: &[u8]) {
+    let sandbox = Sandbox::new();
+    sandbox.write(file, signatures);
+    sandbox.write("object", object);
+    let run = sandbox.shell(&format!("clamscan --allmatch --no-summary -d {file} object")).exits(1);
+    let lines = run.lines().into_iter();
+    let mut theirs: Vec<_> = lines
+        .filter_map(|line| line.rsplit_once(": ")?.1.strip_suffix(".UNOFFICIAL FOUND"))
+        .collect();
+    theirs.sort_unstable();
+    theirs.dedup();
+    assert_eq!(names(&Rig::new(&[(file, signatures)]), object), theirs);
+}
+
+#[test]
+#[ignore = "needs clamscan"]
+fn clamscan_finds_the_same_in_macros() {
+    agrees_with_clamscan("a.ldb", &macro_signatures(), &macro_document());
+    agrees_with_clamscan("a.ldb", &macro_signatures(), &macro_package());
+}
+
+#[test]
+#[ignore = "needs clamscan"]
+fn clamscan_reads_container_signatures_the_same_way() {
+    for (object, _) in condition_cases() {
+        agrees_with_clamscan("a.ldb", &conditions(), &object);
+    }
+    let (archive, lines) = metadata_case();
+    agrees_with_clamscan("a.cdb", &lines, &archive);
+}
