@@ -16,6 +16,8 @@ pub(crate) struct Entry {
     pub(crate) crc: Option<u32>,
     /// What to scan the member as, where its bytes would not show it.
     pub(crate) kind: Option<Kind>,
+    /// Whether this is only another form of earlier members, in which a position means nothing.
+    pub(crate) is_view: bool,
     /// Whether the member is a plain run of the container's bytes that no other member shares.
     pub(crate) stored: bool,
 }
@@ -36,6 +38,7 @@ impl Entry {
             encrypted: false,
             crc: None,
             kind: None,
+            is_view: false,
             stored: false,
         }
     }

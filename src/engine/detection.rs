@@ -20,6 +20,12 @@ pub struct Detection {
 }
 
 impl Detection {
+    /// For a match in a view, where a position is no position in the object.
+    pub(crate) fn forget_positions(&mut self) {
+        (self.offset, self.matches_capped) = (None, false);
+        self.matches.iter_mut().for_each(Vec::clear);
+    }
+
     /// The signature's own name.
     pub fn name(&self) -> &str {
         &self.name

@@ -234,6 +234,7 @@ impl Visitor for Members<'_, '_> {
     fn list(&mut self, entry: &Entry) {
         let database = &self.descent.place.context.database;
         if !entry.is_sole()
+            && !entry.is_view
             && let Err(fault) = self.listing.add(database, entry)
         {
             self.note(Cause::Failure, fault);

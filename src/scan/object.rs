@@ -60,7 +60,7 @@ impl Object {
         self.views.ancestry = ancestry;
     }
 
-    /// Scans the objects from here on as `kind`, or else as what their bytes say.
+    /// Scans the objects from here on as `kind` with no views, or else as what their bytes say.
     pub(super) fn impose(&mut self, kind: Option<Kind>) {
         self.imposed = kind;
     }
@@ -86,7 +86,7 @@ impl Object {
                 let (missing, rest) =
                     bytes.split_at(bytes.len().min(HEAD_LENGTH - self.head.len()));
                 self.head.extend_from_slice(missing);
-                if self.head.len() < HEAD_LENGTH {
+                if self.head.len() < HEAD_LENGTH && Some(self.length) != self.size {
                     return;
                 }
                 self.release_head();
@@ -128,9 +128,10 @@ impl Object {
 
     fn begin(&mut self, head: &[u8]) {
         self.is_typed = true;
-        let (kind, prose) = content::classify(head);
+        let imposed = self.imposed.map(|kind| (kind, Prose::None));
+        let (kind, prose) = imposed.unwrap_or_else(|| content::classify(head));
         self.typing = (kind, prose);
-        self.matcher.start(self.imposed.unwrap_or(kind), self.size);
+        self.matcher.start(kind, self.size);
         self.views.start(if self.unpacks { prose } else { Prose::None }, self.size.is_some());
     }
 

@@ -39,6 +39,12 @@ impl Outcome {
             }
         };
         for mut detection in member.detections {
+            if entry.is_view {
+                if self.names.contains(&detection.name) {
+                    continue;
+                }
+                detection.forget_positions();
+            }
             lead(&mut detection.member);
             self.detect(detection);
         }

@@ -240,9 +240,7 @@ impl Lane {
             found.detections.retain(|detection| !known.contains(detection.name()));
         }
         for mut detection in found.detections {
-            // A position in a view is no position in the object.
-            (detection.offset, detection.matches_capped) = (None, false);
-            detection.matches.iter_mut().for_each(Vec::clear);
+            detection.forget_positions();
             findings.detections.push(detection);
         }
         found.reasons.retain(|reason| !findings.reasons.contains(reason));

@@ -175,3 +175,44 @@ impl Read for Toll<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::content::Container;
+    use crate::unpack::Limits;
+    use crate::unpack::codec::blocks;
+
+    #[derive(Default)]
+    struct Log(Vec<String>);
+
+    impl Visitor for Log {
+        fn scan(&mut self, _: &Entry, content: &mut dyn Read) {
+            self.0.push(io::read_to_string(content).unwrap());
+        }
+
+        fn list(&mut self, _: &Entry) {}
+
+        fn report(&mut self, entry: Option<&Entry>, problem: Problem) {
+            self.0.push(format!("{:?}: {problem}", entry.map(|entry| entry.position)));
+        }
+
+        fn is_done(&self) -> bool {
+            false
+        }
+    }
+
+    #[test]
+    fn a_panic_costs_a_decoder_its_member_and_a_format_its_container() {
+        let (budget, mut log) = (Budget::new(Limits::default()), Log::default());
+        let entry = || Entry::new(Container::Zip, "a");
+        let outcome: Option<()> = Members::new(&budget, &mut log).guard(|members| {
+            members.add(entry(), b"before".chain(blocks(|_| panic!("in a decoder"))))?;
+            members.add(entry(), &b"next"[..])?;
+            panic!("in a format")
+        });
+        let crashed = |place| format!("{place}: its decoder crashed");
+        assert_eq!(log.0, ["before".into(), crashed("Some(1)"), "next".into(), crashed("None")]);
+        assert!(outcome.is_none() && budget.at_top());
+    }
+}

@@ -124,6 +124,13 @@ fn rar_is_read_unless_encrypted() {
 }
 
 #[test]
+fn a_rar_that_is_cut_short_gives_the_members_before_the_cut() {
+    let archive = rar(0, &[("a", &stream::gzip(&payload())), ("b", &noise(100))]);
+    let report = holds_marker(&archive[..archive.len() - 50], "a!(gzip)");
+    assert_reason(&report, Cause::Unopenable, "cut short");
+}
+
+#[test]
 fn a_disc_image_prefers_joliet_names() {
     holds_payload(&iso(None, &payload()), "DIR/FILE.BIN");
     holds_payload(&iso(Some("long n\u{e4}me.exe;1"), &payload()), "dir/long n\u{e4}me.exe");

@@ -82,12 +82,3 @@ fn damage_never_crashes_a_decoder_or_parts_a_pipe_from_a_file() {
         }
     }
 }
-
-#[test]
-fn a_panic_in_a_format_crate_costs_only_that_member() {
-    // The LZX crate asserts that no block is empty.
-    let cabinet = lzx_cab("x", b"hello");
-    let crashing = crate::build::patched(&cabinet, cabinet.len() - 20, &[0, 0]);
-    let report = holds_marker(&zip(&[("a.cab", &crashing), ("b", &payload())]), "b");
-    assert_reason(&report, weirscan::Cause::Unopenable, "a.cab!x: its decoder crashed");
-}

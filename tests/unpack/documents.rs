@@ -10,20 +10,27 @@ use crate::build::{find, join, le16, le32, le64, patched, wide};
 use crate::rig::*;
 use crate::support::MARKER;
 
-/// Signatures for compound files (target 2) that only decompressed source can match.
+/// Signatures that only decompressed source can match: as it is written for compound files
+/// (target 2), module by module, and in lower case for any content, all modules together.
 pub fn macro_signatures() -> String {
-    let [greeting, name, other] =
-        [&*format!("MsgBox \"{MARKER}\""), "AutoOpen", "Harmless"].map(hex::encode);
-    format!(
-        "Macro.One;Engine:51-255,Target:2;0&1;{greeting};{name}\n\
-         Macro.Both;Engine:51-255,Target:2;0&1;{greeting};{other}\n"
-    )
+    let greeting = format!("MsgBox \"{MARKER}\"");
+    let line = |name, target, parts: [&str; 2]| {
+        format!("{name};Engine:51-255,Target:{target};0&1;{}\n", parts.map(hex::encode).join(";"))
+    };
+    line("Macro.One", 2, [&greeting, "AutoOpen"])
+        + &line("Macro.Apart", 2, [&greeting, "Harmless"])
+        + &line(
+            "Macro.Project",
+            0,
+            [&greeting.to_lowercase(), "sub harmless()\r\n a = \"B  c\" & d"],
+        )
 }
 
 fn macro_streams(storage: &str) -> Vec<(String, Vec<u8>)> {
     let filler: String = (0..400).map(|line| format!("    ' line {line}\r\n")).collect();
     let code = format!("Sub AutoOpen()\r\n{filler}    MsgBox \"{MARKER}\"\r\nEnd Sub\r\n");
-    vba_project(storage, &[("First", "Sub Harmless()\r\nEnd Sub\r\n"), ("Second", &code)])
+    let first = "Sub Harmless()\r\n\tA  = \"B  c\" & _\r\n  D\r\nEnd Sub\r\n";
+    vba_project(storage, &[("First", first), ("Second", &code)])
 }
 
 pub fn macro_document() -> Vec<u8> {
@@ -43,6 +50,9 @@ fn macro_source_is_scanned_with_the_signatures_for_office() {
         places(&rig.scan(&macro_package()), "Macro.One"),
         ["word/vbaProject.bin!VBA/Second/(source)"]
     );
+    let report = rig.scan(&macro_document());
+    assert_eq!(places(&report, "Macro.Project"), ["Macros/VBA/(project)"]);
+    assert_eq!(report.detections().len(), 2);
     rig.options.unpack = false;
     assert_eq!(rig.scan(&macro_document()).detections(), []);
 }
@@ -51,7 +61,8 @@ fn macro_source_is_scanned_with_the_signatures_for_office() {
 fn macro_source_is_found_without_a_readable_directory() {
     let mut streams = macro_streams("Macros");
     streams.iter_mut().find(|(path, _)| path.ends_with("dir")).unwrap().1 = noise(300);
-    holds_marker(&compound_with(&streams), "Macros/VBA/Second/(source)");
+    let report = Rig::standard().scan(&compound_with(&streams));
+    assert_eq!(places(&report, crate::support::NAME), ["Macros/VBA/Second/(source)"]);
 }
 
 #[test]

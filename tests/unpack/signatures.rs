@@ -28,7 +28,7 @@ pub fn condition_cases() -> Vec<(Vec<u8>, &'static [&'static str])> {
     vec![
         (payload(), &["ANY"]),
         (zip(&[("a", &payload())]), &["ZIP"]),
-        (zip(&[("word/a", &payload())]), &["OOXML_WORD", "ZIP"]),
+        (zip(&[("word/a", b"hello"), ("b", &payload())]), &["OOXML_WORD", "ZIP"]),
         (mail("a", &payload()), &["MAIL"]),
         (mail("a", &zip(&[("b", &payload())])), &["MAIL-ZIP", "ZIP"]),
         (gzip(&tar(&[("a", &payload())])), &["ANY-POSIX_TAR", "GZ", "GZ-POSIX_TAR", "POSIX_TAR"]),

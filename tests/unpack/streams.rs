@@ -62,9 +62,10 @@ fn a_window_over_the_limit_is_refused() {
 
 #[test]
 fn the_windows_of_nested_decoders_add_up() {
-    let twice = xz(&xz(&payload(), 26), 26);
-    holds_payload(&twice, "(xz)");
-    assert_reason(&Rig::standard().scan(&xz(&twice, 26)), Cause::Limit, "max-window");
+    let twice = zstd(&zstd(&noise(3 << 20), 26), 26);
+    let scan = |bytes: &[u8]| Rig::standard().scanner().scan_bytes(bytes);
+    assert_eq!(scan(&twice).reasons(), []);
+    assert_reason(&scan(&zstd(&twice, 26)), Cause::Limit, "max-window");
 }
 
 #[test]

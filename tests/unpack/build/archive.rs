@@ -135,7 +135,7 @@ pub fn rar(flags: usize, files: Files) -> Vec<u8> {
             join(&[&start, &[29, 0x30], &le16(name.len()), &le32(0o100644), name.as_bytes()]);
         archive.extend(join(&[&block(0x74, 0x8000 | flags, &fields), content]));
     }
-    archive
+    join(&[&archive, &block(0x7b, 0x4000, &[])])
 }
 
 pub const SECTOR: usize = 2048;

@@ -50,9 +50,25 @@ pub fn vba_compress(bytes: &[u8]) -> Vec<u8> {
     container
 }
 
+/// Stands for the compiled form that Office puts before a module's source.
+const COMPILED_CODE: [u8; 100] = [0xcc; 100];
+
+/// Office's own table of the references and modules, by which clamscan finds their source.
+fn compiled_project(modules: &[(&str, &str)]) -> Vec<u8> {
+    let text = |text: &str| join(&[&le16(2 * text.len()), &wide(text)]);
+    let library = text("*\\G{000204EF-0000-0000-C000-000000000046}#4.2#9#VBE7.DLL#VBA");
+    let header = join(&[b"\xcc\x61\xb2\0\0\x03", &[0; 28], &library, &[0; 12]]);
+    let mut table = join(&[&header, &[0; 4], &[0xff; 6], &[0; 100]]);
+    table.extend(le16(modules.len()));
+    for (name, _) in modules {
+        let names = join(&[&text(name), &text("id"), &[0xff, 0xff, 0, 0], &text(name)]);
+        table.extend(join(&[&names, &[0; 15], &le32(COMPILED_CODE.len()), &[0xff; 2]]));
+    }
+    table
+}
+
 /// The streams of a project with these modules, as MS-OVBA lays them out under `storage`.
 pub fn vba_project(storage: &str, modules: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {
-    const COMPILED_CODE: [u8; 100] = [0xcc; 100];
     let record = |id: usize, value: &[u8]| join(&[&le16(id), &le32(value.len()), value]);
     let named = |ids: [usize; 2], name: &str| {
         [record(ids[0], name.as_bytes()), record(ids[1], &wide(name))].concat()
@@ -92,7 +108,7 @@ pub fn vba_project(storage: &str, modules: &[(&str, &str)]) -> Vec<(String, Vec<
     }
     directory.extend(record(0x10, &[]));
     streams.push((format!("{storage}/VBA/dir"), vba_compress(&directory)));
-    streams.push((format!("{storage}/VBA/_VBA_PROJECT"), b"\xcc\x61\xff\xff\0\0\0".to_vec()));
+    streams.push((format!("{storage}/VBA/_VBA_PROJECT"), compiled_project(modules)));
     streams.push((format!("{storage}/PROJECT"), project.into()));
     streams
 }

@@ -5,8 +5,9 @@ use std::io::{BufRead, Read};
 
 use super::compound::{Compound, Stream};
 use crate::content::{Container, Kind};
+use crate::unpack::budget::Window;
 use crate::unpack::codec::blocks;
-use crate::unpack::fields::{Fields, utf16};
+use crate::unpack::fields::{Fields, join_path, utf16};
 use crate::unpack::input::Pull;
 use crate::unpack::{Entry, Members, Problem, Region, Result};
 
@@ -15,6 +16,8 @@ const INVALID: Problem = Problem::damaged("invalid compressed macro source");
 /// How every module's source starts once compressed, after three bytes of headers.
 const SOURCE_START: &[u8] = b"\0Attribut";
 const MOST_MODULES: usize = 4096;
+/// The editor allows 1,023 characters.
+const LONGEST_LINE: usize = 1 << 20;
 
 const PROJECT_VERSION: u16 = 0x09;
 const STREAM_NAME: u16 = 0x1a;
@@ -43,7 +46,8 @@ fn add_project(
     let mut offsets = HashMap::new();
     let listed = list_modules(Region::new(&compound.open(directory), budget), &mut offsets);
     // Where the directory fails, the modules are still found by how they start.
-    listed.or_else(|problem| if problem.is_in_content() { Ok(()) } else { Err(problem) })?;
+    unless_damaged(listed)?;
+    let (mut view, mut memory) = (Vec::new(), budget.reserve(0)?);
     for stream in streams {
         let chain = compound.open(stream);
         let content = Region::new(&chain, budget);
@@ -55,6 +59,38 @@ fn add_project(
             let name = [&compound.path(stream)[..], b"/(source)"].concat();
             let entry = Entry { kind: Some(Kind::Ole2), ..Entry::new(Container::Ole2, name) };
             members.add_opened(entry, decompress(content.from(offset).cursor()))?;
+            let source = decompress(content.from(offset).cursor());
+            // Damage has just been reported for the module.
+            unless_damaged(source.and_then(|source| normalise(source, &mut view, &mut memory)))?;
+        }
+    }
+    if view.is_empty() {
+        return Ok(());
+    }
+    let name = join_path(&compound.folder(directory.storage), b"(project)");
+    let entry =
+        Entry { kind: Some(Kind::Other), is_view: true, ..Entry::new(Container::Ole2, name) };
+    members.add(entry, &*view)
+}
+
+fn unless_damaged(outcome: Result<()>) -> Result<()> {
+    outcome.or_else(|problem| if problem.is_in_content() { Ok(()) } else { Err(problem) })
+}
+
+/// Appends a module to the view of the whole project that ClamAV's signatures for any content
+/// get: outside quotes, in lower case, with single spaces and with continued lines joined.
+fn normalise(mut source: impl BufRead, view: &mut Vec<u8>, memory: &mut Window) -> Result<()> {
+    let (mut line, mut is_quoted) = (Vec::new(), false);
+    while source.pull_line(&mut line, LONGEST_LINE)? {
+        memory.grow(2 * line.len() as u64)?;
+        for &byte in line.strip_suffix(b"_\r\n").unwrap_or(&line) {
+            let byte = if byte == b'\t' { b' ' } else { byte };
+            is_quoted ^= byte == b'"';
+            if is_quoted {
+                view.push(byte);
+            } else if byte != b' ' || view.last() != Some(&b' ') {
+                view.push(byte.to_ascii_lowercase());
+            }
         }
     }
     Ok(())

@@ -73,6 +73,19 @@ fn add_scripts(text: &[u8], number: u64, members: &mut Members) -> Result<()> {
     Ok(())
 }
 
+fn names_cipher(file: Region) -> Result<bool> {
+    let mut cursor = file.cursor();
+    while let Some(at) = cursor.find(b"/Encrypt")? {
+        let tokens: Vec<_> = Tokens(cursor.peek(64)?.part(0, 64)).take(2).collect();
+        if matches!(&*tokens, [Token::Name(key), Token::Reference(_) | Token::Open] if key == b"Encrypt")
+        {
+            return Ok(true);
+        }
+        cursor.go_to(at + 1);
+    }
+    Ok(false)
+}
+
 /// What streams need to know of objects that may come after them.
 struct Index<'a> {
     small: HashMap<u64, Vec<Token>>,
@@ -85,7 +98,7 @@ struct Index<'a> {
 impl<'a> Index<'a> {
     fn read(file: Region, memory: Window<'a>) -> Result<Index<'a>> {
         let (small, names) = (HashMap::new(), HashMap::new());
-        let mut index = Index { small, names, is_encrypted: false, memory };
+        let mut index = Index { small, names, is_encrypted: names_cipher(file)?, memory };
         let mut objects = Objects::new(file);
         while let Some(object) = objects.next()? {
             index.note(&object)?;
@@ -95,13 +108,9 @@ impl<'a> Index<'a> {
 
     fn note(&mut self, object: &Object) -> Result<()> {
         let tokens: Vec<_> = Tokens(&object.text).take(MOST_TOKENS).collect();
-        // The trailer may follow a long table, but a cipher's own dictionary is an object.
-        let is_cipher =
+        // The cipher's own dictionary, in case the trailer's key is written with escapes.
+        self.is_encrypted |=
             [&b"Filter"[..], b"O", b"U"].iter().all(|key| !get(&tokens, key).is_empty());
-        self.is_encrypted |= is_cipher
-            || tokens.windows(2).any(|pair| {
-                matches!(pair, [Token::Name(key), Token::Reference(_) | Token::Open] if key == b"Encrypt")
-            });
         if let ([Token::Reference(stream)], [Token::String(name)]) =
             (get(get(&tokens, b"EF"), b"F"), get(&tokens, b"F"))
         {

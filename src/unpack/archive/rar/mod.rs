@@ -3,6 +3,8 @@
 //! The `rars` crate wants to own its input and to push its output. So it runs on a thread of its
 //! own, which asks this one for input and sends it output, one message at a time.
 
+mod extent;
+
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
@@ -67,6 +69,11 @@ enum Message {
 }
 
 pub(in crate::unpack) fn open(archive: Region, members: &mut Members) -> Result<u64> {
+    let (end, is_whole) = extent::measure(archive)?;
+    if !is_whole {
+        members.note(Problem::damaged("a RAR block is invalid or cut short"));
+    }
+    let archive = archive.part(0, end);
     let (sender, messages) = sync_channel(0);
     let (replies, receiver) = sync_channel(1);
     let remote =
@@ -83,8 +90,7 @@ pub(in crate::unpack) fn open(archive: Region, members: &mut Members) -> Result<
         cancellation.cancel();
         thread.join().map_err(|_| Problem::Crashed).and(outcome)
     })?;
-    // The crate does not say where the archive ends, and its stored members may be archives.
-    Ok(1)
+    Ok(end)
 }
 
 /// This thread's end of the conversation.
