@@ -7,7 +7,7 @@ const MARKER: &str = "Weir   MARKER";
 const NORMALISED: &str = "weir marker";
 
 fn typed(head: impl AsRef<[u8]>, targets: &[u8]) -> Case {
-    let case = on([head.as_ref(), b" ", MARKER.as_bytes(), b" end"].concat());
+    let case = on([head.as_ref(), b" ", MARKER.as_bytes(), b" end"].concat()).stub();
     [1, 2, 3, 4, 5, 6, 7, 9, 10, 11, 12].into_iter().fold(case, |case, target| {
         let marker = if [HTML, TEXT].contains(&target) { NORMALISED } else { MARKER };
         case.with(target, "*", marker, targets.contains(&target))

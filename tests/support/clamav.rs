@@ -5,7 +5,7 @@ use std::fs;
 use std::process::Command;
 
 use tempfile::TempDir;
-use weirscan::{Compiler, Database, Report, ScanOptions, Scanner};
+use weirscan::{Cause, Compiler, Database, Reason, Report, ScanOptions, Scanner};
 
 /// Makes two tests of each table: one of weir, and one that the table is what clamscan does.
 #[macro_export]
@@ -40,6 +40,7 @@ pub struct Case {
     files: BTreeMap<String, String>,
     signature_count: usize,
     pua: bool,
+    is_stub: bool,
     expected: BTreeSet<String>,
 }
 
@@ -48,6 +49,11 @@ pub fn on(input: impl AsRef<[u8]>) -> Case {
 }
 
 impl Case {
+    /// The input only starts like a file of its type, so it may be reported as damaged.
+    pub fn stub(self) -> Case {
+        Case { is_stub: true, ..self }
+    }
+
     pub fn finds(self, target: u8, bytes: impl AsRef<[u8]>) -> Case {
         self.with(target, "*", bytes, true)
     }
@@ -119,7 +125,8 @@ impl Case {
 
     #[track_caller]
     pub fn check(&self, report: &Report) {
-        assert_eq!(report.reasons(), []);
+        let is_excused = |reason: &Reason| self.is_stub && reason.cause() == Cause::Unopenable;
+        assert!(report.reasons().iter().all(is_excused), "{:?}", report.reasons());
         self.check_names(names(report));
     }
 
