@@ -1,5 +1,8 @@
 //! Where a normaliser writes.
 
+/// What a buffer keeps of its memory when it is cleared. Streams wait by the thousand.
+const MAX_IDLE_SIZE: usize = 128 << 10;
+
 /// A growing run of bytes that can be written ahead of its end, as vector code likes to.
 #[derive(Clone, Default)]
 pub(crate) struct Buffer {
@@ -14,6 +17,9 @@ impl Buffer {
 
     pub(crate) fn clear(&mut self) {
         self.length = 0;
+        if self.storage.len() > MAX_IDLE_SIZE {
+            self.storage = Vec::new();
+        }
     }
 
     pub(super) fn len(&self) -> usize {

@@ -1,6 +1,8 @@
 //! Mail that does not open with a known header, told by two headers that stand close together.
 
-use memchr::memmem;
+use std::sync::LazyLock;
+
+use memchr::memmem::{self, Finder};
 
 /// The header that leads, the last position where it may start, and how far the other may be.
 const LEADING: [(&[u8], usize, usize); 4] = [
@@ -14,6 +16,13 @@ const CONTENT_TYPE: &[u8] = b"content-type: ";
 
 /// No pair of headers ends later than this.
 pub(super) const REACH: usize = 2048 + 2048 + 32;
+
+/// Whether `head` has one of the headers that every pair includes.
+pub(super) fn has_key_header(head: &[u8]) -> bool {
+    static ENDINGS: LazyLock<[Finder; 3]> =
+        LazyLock::new(|| ["ype: ", "rom: ", "d-To:"].map(Finder::new));
+    memchr::memchr(b':', head).is_some() && ENDINGS.iter().any(|ending| ending.find(head).is_some())
+}
 
 pub(super) fn has_headers(head: &[u8]) -> bool {
     let leads_pair = |newline: usize| {

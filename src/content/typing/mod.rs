@@ -32,42 +32,33 @@ pub(crate) enum Prose {
     Html(Encoding),
 }
 
-/// The kind of the object that starts with `head`.
-pub(crate) fn identify(head: &[u8]) -> Kind {
-    classify(head).0
-}
-
 /// The kind of the object that starts with `head`, and how to read it as text.
 pub(crate) fn classify(head: &[u8]) -> (Kind, Prose) {
     let head = &head[..head.len().min(HEAD_LENGTH)];
     let window = &head[..head.len().min(WINDOW)];
-    if let Some(known) = magic::look_up(window).or_else(|| by_markers(window)) {
-        known
-    } else if let Some(encoding) = wide_html(window) {
-        (Kind::Other, Prose::Html(encoding))
-    } else if !window.iter().all(|&byte| is_text(byte)) {
-        (Kind::Other, if is_wide_text(window) { Prose::Text } else { Prose::None })
-    } else if mail::has_headers(head) {
+    if let Some(known) = magic::look_up(window) {
+        return known;
+    }
+    // Most objects get no further than these two tests, which are written to be quick.
+    let may_be_mail = mail::has_key_header(head);
+    let is_plain = window.iter().fold(true, |all, &byte| all & is_text(byte));
+    if may_be_mail && mail::is_web_archive(window) {
+        (Kind::Other, Prose::None)
+    } else if may_be_mail && mail::has_headers(window) {
+        (Kind::Mail, Prose::None)
+    } else if is_html(window) {
+        (Kind::Other, Prose::Html(Encoding::Bytes))
+    } else if !is_plain && has_pe_header(window) {
+        (Kind::Pe, Prose::None)
+    } else if has_pdf_header(window) {
+        (Kind::Pdf, Prose::None)
+    } else if !is_plain {
+        let otherwise = || if is_wide_text(window) { Prose::Text } else { Prose::None };
+        (Kind::Other, wide_html(window).map_or_else(otherwise, Prose::Html))
+    } else if may_be_mail && mail::has_headers(head) {
         (Kind::Mail, Prose::Text)
     } else {
         (Kind::Other, Prose::TextOrHtml)
-    }
-}
-
-/// Types that show anywhere in the window, strongest first.
-fn by_markers(window: &[u8]) -> Option<(Kind, Prose)> {
-    if mail::is_web_archive(window) {
-        Some((Kind::Other, Prose::None))
-    } else if mail::has_headers(window) {
-        Some((Kind::Mail, Prose::None))
-    } else if is_html(window) {
-        Some((Kind::Other, Prose::Html(Encoding::Bytes)))
-    } else if has_pe_header(window) {
-        Some((Kind::Pe, Prose::None))
-    } else if has_pdf_header(window) {
-        Some((Kind::Pdf, Prose::None))
-    } else {
-        None
     }
 }
 
@@ -91,6 +82,7 @@ fn has_pdf_header(window: &[u8]) -> bool {
 /// How the window is HTML in wide characters. Only UTF-16LE needs no byte order mark.
 fn wide_html(window: &[u8]) -> Option<Encoding> {
     memchr::memchr(0, window)?;
+    memchr::memchr(b'<', window)?;
     let narrow = |&[low, high]: &[u8; 2]| if high == 0 { low } else { b'?' };
     let narrowed: Vec<u8> = window.as_chunks().0.iter().map(narrow).collect();
     if is_html(&narrowed) {
@@ -102,8 +94,10 @@ fn wide_html(window: &[u8]) -> Option<Encoding> {
     (has_mark && is_html(&without_zeros())).then_some(Encoding::Bytes)
 }
 
+/// It has no branches, so that a loop over it becomes vector code.
 fn is_text(byte: u8) -> bool {
-    matches!(byte, 7..=10 | 12 | 13 | 27 | 0x20..=0x7e | 0x80..)
+    let is_usual_control = (byte.wrapping_sub(7) <= 13 - 7) & (byte != 11) | (byte == 27);
+    is_usual_control | (byte >= b' ') & (byte != 0x7f)
 }
 
 /// ClamAV's test is loose enough to pass much binary data, which then gets a text view too.

@@ -1,5 +1,9 @@
 use super::*;
 
+fn identify(head: &[u8]) -> Kind {
+    classify(head).0
+}
+
 fn after_padding(lead: &[u8], length: usize, rest: &[u8]) -> Vec<u8> {
     let mut bytes = lead.to_vec();
     bytes.resize(length, b'q');
@@ -12,7 +16,7 @@ fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 #[test]
 fn kinds() {
-    let cases: [(&[u8], Kind); 15] = [
+    let cases: [(&[u8], Kind); 17] = [
         (b"", Kind::Other),
         (b"MZ", Kind::Pe),
         (b"MZ<html>", Kind::Pe),
@@ -26,6 +30,8 @@ fn kinds() {
         (b"junk %PDF-1.4", Kind::Pdf),
         (b"junk %PDF-1.4 <html>", Kind::Other),
         (b"Subject: hello", Kind::Mail),
+        (b"X: y\nfrom: a\nMime-Version: 1.0", Kind::Mail),
+        (b"X: y Delivered-To:a Received:b", Kind::Mail),
         (b"X: y\nFrom: a\nContent-type: b\n<html>", Kind::Mail),
         (b"X: y\nMIME-Version: 1.0\nContent-Type: b\n", Kind::Other),
     ];

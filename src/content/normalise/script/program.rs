@@ -5,6 +5,9 @@ use std::ops::Range;
 use super::escapes;
 use super::scopes::Scopes;
 
+/// How many items each list keeps room for between windows.
+const IDLE_CAPACITY: usize = 1 << 12;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Sort {
     /// A name that may be a variable's.
@@ -94,6 +97,9 @@ impl Program {
     pub(super) fn start_window(&mut self) {
         self.text.clear();
         self.tokens.clear();
+        self.text.shrink_to(IDLE_CAPACITY);
+        self.tokens.shrink_to(IDLE_CAPACITY);
+        self.scratch.shrink_to(IDLE_CAPACITY);
         self.scopes.start_window();
         (self.may_be_packed, self.open_parentheses) = (false, 0);
     }

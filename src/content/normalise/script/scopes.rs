@@ -165,6 +165,7 @@ impl Scopes {
 
     pub(super) fn start_window(&mut self) {
         self.declarations.clear();
+        self.declarations.shrink_to(MAX_REUSED_CAPACITY);
         if self.outer.len() + self.entered.len() + self.hidden.len() > MAX_CARRIED {
             self.forget();
         }
