@@ -4,7 +4,10 @@
 //! one they began with, and an update that fails to load changes nothing.
 
 mod files;
+#[cfg(test)]
+mod tests;
 
+use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -89,16 +92,17 @@ impl Reloader {
 
 impl Shared {
     fn adopt(&self, loaded: Result<Database, String>, files: Fingerprint) {
-        let mut current = lock(&self.current);
-        let (database, history) = &mut *current;
-        let new = match loaded {
+        let old = lock(&self.current).0.clone();
+        let new = match loaded.and_then(move |new| check_update(&old, &new).map(|()| new)) {
             Ok(new) => new,
             Err(error) => {
-                history.failures += 1;
-                drop(current);
-                return tracing::error!("reload failed, keeping the old signatures: {error}");
+                tracing::error!("reload failed, keeping the old signatures: {error}");
+                lock(&self.current).1.failures += 1;
+                return;
             }
         };
+        let mut current = lock(&self.current);
+        let (database, history) = &mut *current;
         history.successes += 1;
         history.written = files.newest();
         let count = new.signature_count();
@@ -112,6 +116,20 @@ impl Shared {
         lock(&self.subscribers).iter().for_each(|subscriber| subscriber());
         tracing::info!("reloaded {count} signatures");
     }
+}
+
+/// Refuses an update in which a file that had signatures has nothing but faults, as when a download
+/// saved an error page. The rest would load, and that file's protection would be gone.
+fn check_update(old: &Database, new: &Database) -> Result<(), String> {
+    let manifest = |database: &Database| database.manifest().map_err(|error| error.to_string());
+    let (old, new) = (manifest(old)?, manifest(new)?);
+    let working: HashSet<_> =
+        old.sources.iter().filter(|f| f.loaded > 0).map(|f| &f.name).collect();
+    let mut ruined = new.sources.iter().filter(|file| file.loaded == 0 && file.skipped > 0);
+    let Some(file) = ruined.find(|file| working.contains(&file.name)) else { return Ok(()) };
+    let fault = new.skipped.iter().find(|skipped| skipped.file == file.name);
+    let fault = fault.map(|fault| format!(": {fault}")).unwrap_or_default();
+    Err(format!("no signature of {} loads any more{fault}", file.name))
 }
 
 /// The background thread.
