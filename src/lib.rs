@@ -19,6 +19,8 @@ mod reload;
 mod rule;
 mod scan;
 #[cfg(feature = "cli")]
+mod serve;
+#[cfg(feature = "cli")]
 mod sync;
 mod syntax;
 #[cfg(feature = "cli")]

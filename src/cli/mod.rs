@@ -10,6 +10,7 @@ mod exit;
 mod logging;
 mod options;
 mod output;
+mod signals;
 mod terminal;
 mod watching;
 

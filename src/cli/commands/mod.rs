@@ -6,6 +6,7 @@ mod inspect;
 mod manual;
 mod quarantine;
 mod scan;
+mod serve;
 mod watch;
 
 use super::Global;
@@ -21,6 +22,8 @@ pub(super) enum Command {
     Inspect(inspect::Arguments),
     /// Keep folders scanned as they change
     Watch(Box<watch::Arguments>),
+    /// Answer clamd's clients on a socket or a TCP port
+    Serve(Box<serve::Arguments>),
     /// List, restore or delete quarantined files
     Quarantine(quarantine::Arguments),
     /// Print the completion script for a shell
@@ -36,6 +39,7 @@ impl Command {
             Command::Compile(arguments) => compile::run(&arguments),
             Command::Inspect(arguments) => inspect::run(&arguments),
             Command::Watch(arguments) => watch::run(&arguments, global),
+            Command::Serve(arguments) => serve::run(&arguments, global),
             Command::Quarantine(arguments) => quarantine::run(&arguments),
             Command::Completions(arguments) => completions::run(&arguments),
             Command::Manual(arguments) => manual::run(&arguments),

@@ -1,16 +1,12 @@
 //! `weir watch`
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
 
 use crate::cli::Global;
-use crate::cli::exit::{Exit, Outcome};
+use crate::cli::exit::Outcome;
 use crate::cli::options::{EngineOptions, SignatureOptions};
 use crate::cli::output::counted;
+use crate::cli::signals::DaemonSignals;
 use crate::cli::watching::{WatchOptions, coverage};
 use crate::systemd;
 
@@ -38,29 +34,18 @@ pub(crate) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
-    // Until all is set up there is nothing to finish, so only SIGHUP is caught.
-    let mut signals = Signals::new([SIGHUP])?;
+    let mut signals = DaemonSignals::new()?;
     let signatures = arguments.signatures.keep_loaded(global)?;
-    let handle = signals.handle();
-    let stop = move || handle.close();
-    let watcher =
-        arguments.watching.start(&arguments.paths, &signatures, &arguments.engine, stop)?;
-    signals.add_signal(SIGTERM)?;
-    signals.add_signal(SIGINT)?;
+    let Arguments { paths, watching, engine, .. } = arguments;
+    let watcher = watching.start(paths, &signatures, engine, signals.abort())?;
+    signals.catch_stops()?;
     let count = counted(signatures.reloader.current().signature_count(), "signature");
     tracing::info!("ready: {} with {count}", coverage(&watcher));
     systemd::ready();
 
-    let mut signals = signals.forever().inspect(|&signal| {
-        if signal == SIGHUP {
-            signatures.reloader.request();
-        }
-    });
-    let Some(signal) = signals.find(|&signal| signal != SIGHUP) else { return Ok(Exit::Trouble) };
-    // A scan on a dead network file system can hold the stop up, so asking twice ends it at once.
-    signal_hook::flag::register_conditional_default(signal, Arc::new(AtomicBool::new(true)))?;
+    let exit = signals.wait(&signatures.reloader)?;
     systemd::stopping();
     drop(watcher);
     tracing::info!("stopped");
-    Ok(Exit::Success)
+    Ok(exit)
 }

@@ -1,0 +1,132 @@
+//! The commands that name a path: `SCAN`, `CONTSCAN`, `MULTISCAN` and `ALLMATCHSCAN`.
+
+use std::fs::{self, File};
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+
+use super::Service;
+use super::command::PathMode;
+use super::reply::{Reply, Verdict};
+use crate::scan::walk::{Entry, Found, Opened, Root, Skip, Walk};
+use crate::sync::lock;
+
+/// Scans a file or a tree. Clean files get no line; `path: OK` comes only if no other line did.
+pub(super) fn scan(service: &Service, path: &Path, mode: PathMode, reply: Reply) {
+    let say = |path: &Path, verdict: &Verdict| reply.verdict(path.as_os_str().as_bytes(), verdict);
+    let roots = Roots(&service.settings.roots);
+    if !roots.admit_path(path) {
+        tracing::warn!("{}: refused, since it is outside the roots", path.display());
+        return say(path, &Verdict::access_denied());
+    }
+    let walk = Mutex::new(Walk::new([Root::Listed(path.to_owned())], &service.settings.walk));
+    let (is_clean, is_over) = (AtomicBool::new(true), AtomicBool::new(false));
+    let next = || lock(&walk).next().filter(|_| !is_over.load(Relaxed));
+    let work = || {
+        while let Some(found) = next() {
+            if reply.output.is_abandoned() {
+                return is_clean.store(false, Relaxed);
+            }
+            let (subject, verdict) = examine(service, found, path);
+            if verdict == Verdict::Ok {
+                continue;
+            }
+            is_clean.store(false, Relaxed);
+            let stops = matches!(mode, PathMode::UntilFound | PathMode::AllMatches);
+            is_over.fetch_or(stops && matches!(verdict, Verdict::Found(_)), Relaxed);
+            say(
+                &subject,
+                &if mode == PathMode::AllMatches { verdict } else { verdict.first_only() },
+            );
+        }
+    };
+    thread::scope(|scope| {
+        if mode == PathMode::Parallel && path.is_dir() {
+            let helpers = (1..service.settings.threads).map(|_| service.delegate(scope, work));
+            helpers.take_while(Result::is_ok).for_each(drop);
+        }
+        work();
+    });
+    if is_clean.into_inner() {
+        say(path, &Verdict::Ok);
+    }
+}
+
+/// The verdict on something met at or under `named`.
+fn examine(service: &Service, found: Found, named: &Path) -> (PathBuf, Verdict) {
+    let skipped = |path: &Path, why| match why {
+        _ if path != named => Verdict::Ok,
+        Skip::Own => Verdict::error("Excluded as one of the scanner's own files."),
+        Skip::Link | Skip::Special => Verdict::error("Not supported file type"),
+    };
+    match found {
+        Found::File(entry) => {
+            let verdict =
+                scan_file(service, &entry).unwrap_or_else(|why| skipped(entry.path(), why));
+            (entry.path().to_owned(), verdict)
+        }
+        Found::Skipped(path, why) => {
+            let verdict = skipped(&path, why);
+            (path, verdict)
+        }
+        Found::Failed(path, error) => {
+            let verdict = service.scanning.unreachable(&path, &error);
+            (path, verdict)
+        }
+    }
+}
+
+fn scan_file(service: &Service, entry: &Entry) -> Result<Verdict, Skip> {
+    Ok(match entry.open(&service.settings.walk) {
+        Ok(Opened::Skipped(why)) => return Err(why),
+        Ok(Opened::File(file, _)) if !Roots(&service.settings.roots).admit_file(&file) => {
+            Verdict::access_denied()
+        }
+        Ok(Opened::File(file, metadata)) => service.scanning.file(&file, &metadata, entry.path()),
+        Err(error) => service.scanning.unreachable(entry.path(), &error),
+    })
+}
+
+/// The folders, free of links, that paths are confined to. With none, any path will do.
+#[derive(Clone, Copy)]
+struct Roots<'a>(&'a [PathBuf]);
+
+impl Roots<'_> {
+    fn contain(self, resolved: &Path) -> bool {
+        self.0.iter().any(|root| resolved.starts_with(root))
+    }
+
+    /// Goes by as much of the path as exists, and takes no `..`, so that the answer does not tell
+    /// what exists outside.
+    fn admit_path(self, path: &Path) -> bool {
+        let resolved = || path.ancestors().find_map(|part| fs::canonicalize(part).ok());
+        let climbs = path.components().any(|part| part == Component::ParentDir);
+        self.0.is_empty() || !climbs && resolved().is_some_and(|resolved| self.contain(&resolved))
+    }
+
+    /// Asks the kernel where an open file is: a link may have been swapped in since the path's check.
+    fn admit_file(self, file: &File) -> bool {
+        let place = || fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd()));
+        self.0.is_empty() || place().is_ok_and(|place| self.contain(&place))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_open_file_is_judged_by_where_it_is_and_not_by_how_it_was_reached() {
+        let top = tempfile::tempdir().unwrap();
+        let roots = [top.path().canonicalize().unwrap().join("root")];
+        fs::create_dir(&roots[0]).unwrap();
+        fs::write(roots[0].join("inside"), "").unwrap();
+        fs::write(top.path().join("rootless"), "").unwrap();
+        std::os::unix::fs::symlink("../rootless", roots[0].join("link")).unwrap();
+        let admits = |name| Roots(&roots).admit_file(&File::open(roots[0].join(name)).unwrap());
+        assert_eq!([admits("inside"), admits("link")], [true, false]);
+    }
+}

@@ -1,0 +1,107 @@
+//! Starting and stopping.
+
+use std::fs;
+use std::net::TcpStream;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::{UnixDatagram, UnixListener};
+
+use rustix::process::Signal;
+
+use crate::client::{Client, END, FOUND, chunk, upload};
+use crate::server::Server;
+use crate::support::{DEADLINE, Daemon, MARKER, Sandbox};
+
+#[test]
+fn the_socket_is_closed_to_others_unless_asked() {
+    for (flags, mode) in [("", 0o660), ("--socket-mode 666", 0o666)] {
+        let server = Server::start(flags);
+        let metadata = fs::metadata(server.sandbox.path("weir.sock")).unwrap();
+        assert_eq!(metadata.permissions().mode() & 0o777, mode);
+    }
+}
+
+#[test]
+fn a_stale_socket_is_replaced_but_a_live_one_or_a_file_is_not() {
+    let sandbox = Sandbox::new();
+    drop(UnixListener::bind(sandbox.path("weir.sock")).unwrap());
+    let server = Server::start_in(sandbox, "-d sigs.toml");
+    server.sandbox.run("serve -d sigs.toml --socket weir.sock").exits(2).says("another server");
+    assert_eq!(server.ask("PING"), "PONG\n");
+
+    let file = server.sandbox.write("precious", "text");
+    server.sandbox.run("serve -d sigs.toml --socket precious").exits(2).says("not a socket");
+    assert_eq!(fs::read(file).unwrap(), b"text");
+}
+
+#[test]
+fn what_keeps_a_server_from_starting_is_named_and_leaves_no_socket() {
+    let server = Server::start("");
+    let run = |flags: &str| server.sandbox.run(&format!("serve {flags}")).exits(2);
+    run("-d sigs.toml").says("--socket");
+    run("-d absent.toml --socket s").says("absent.toml");
+    run("-d sigs.toml --socket s --root absent").says("absent");
+    run(&format!("-d sigs.toml --socket s --listen {}", server.tcp_address())).says("in use");
+    assert!(!server.sandbox.path("s").exists());
+}
+
+#[test]
+fn sigterm_finishes_requests_in_flight_and_takes_no_new_ones() {
+    let server = Server::start("--drain-timeout 1h --idle-timeout 1h");
+    let (head, tail) = MARKER.split_at(7);
+    let (mut uploading, mut idle) = (server.tcp(), server.unix());
+    uploading.send("zINSTREAM\0").send(chunk(head));
+    assert_eq!(idle.send("zIDSESSION\0zPING\0").read_once(), "1: PONG\0");
+
+    server.daemon.signal(Signal::TERM);
+    server.daemon.wait_for_log("stopping");
+    assert!(!server.sandbox.path("weir.sock").exists());
+    assert!(TcpStream::connect(server.tcp_address()).is_err());
+    assert!(server.http("GET /health").starts_with("HTTP/1.1 503 "));
+    assert_eq!(idle.rest(), "");
+    assert_eq!(uploading.send(chunk(tail)).ask(END), FOUND);
+    server.daemon.wait().exits(0);
+}
+
+#[test]
+fn a_request_that_outlasts_the_drain_gets_no_verdict() {
+    let server = Server::start("--drain-timeout 100ms");
+    let mut stalled = server.unix();
+    stalled.send("zINSTREAM\0").send(chunk("text"));
+    server.wait_for_metric("weir_scanned_bytes_total", 4.0);
+    server.daemon.stop().exits(0).says("1 unfinished");
+    assert_eq!(stalled.rest(), "");
+}
+
+#[test]
+fn shutdown_stops_the_server_and_systemd_hears_of_both_ends() {
+    let sandbox = Sandbox::new();
+    let systemd = UnixDatagram::bind(sandbox.path("notify")).unwrap();
+    systemd.set_read_timeout(Some(DEADLINE)).unwrap();
+    let heard = || {
+        let mut message = [0; 64];
+        let length = systemd.recv(&mut message).unwrap();
+        String::from_utf8_lossy(&message[..length]).into_owned()
+    };
+    let mut command = sandbox.weir("serve -d sigs.toml --socket s");
+    let daemon = Daemon::spawn(command.env("NOTIFY_SOCKET", sandbox.path("notify")));
+    assert_eq!(heard(), "READY=1\n");
+    assert_eq!(Client::unix(&sandbox.path("s")).ask("SHUTDOWN"), "");
+    assert_eq!(heard(), "STOPPING=1\n");
+    daemon.wait().exits(0);
+}
+
+#[test]
+fn one_process_serves_and_watches_with_one_database() {
+    let sandbox = Sandbox::new();
+    sandbox.write("site/later", "known only later");
+    sandbox.write("more.list", "nothing yet\n");
+    let server = Server::start_in(sandbox, "-d sigs.toml -d more.list --watch site");
+    server.sandbox.write("site/sample", MARKER);
+    server.daemon.wait_for_output("sample: Test.Marker FOUND");
+    assert_eq!(server.ask(upload(MARKER)), FOUND);
+
+    server.sandbox.write("more.list", "only later\n");
+    server.daemon.wait_for_output("site/later: ");
+    assert!(server.ask(upload("known only later")).ends_with(" FOUND\0"));
+    server.daemon.stop().exits(0);
+}

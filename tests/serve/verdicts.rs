@@ -1,0 +1,52 @@
+//! What is answered about something that was not scanned in full.
+
+use crate::client::{FOUND, OK, upload};
+use crate::server::{Server, zip};
+use crate::support::MARKER;
+
+fn encrypted() -> Vec<u8> {
+    let mut archive = zip("a: OK", &[0x5a; 64], 1);
+    // Data that fits its checksum would show the flag to be a lie.
+    archive[40..80].fill(0xa5);
+    archive
+}
+
+fn damaged() -> Vec<u8> {
+    [&b"\x1f\x8b\x08\0\0\0\0\0\0\x03"[..], &[0xff; 64]].concat()
+}
+
+#[test]
+fn by_default_an_unscannable_member_is_ok_but_logged_and_counted() {
+    let server = Server::start("");
+    assert_eq!([encrypted(), damaged()].map(|data| server.ask(upload(data))), [OK; 2]);
+    server.daemon.wait_for_log("encrypted");
+    assert_eq!(server.metric("weir_scans_total{status=\"incomplete\"}"), 2.0);
+    assert_eq!(server.metric("weir_unscannable_passed_total"), 2.0);
+}
+
+#[test]
+fn an_unscannable_member_can_be_an_error_or_a_detection() {
+    let answers = |setting| {
+        let server = Server::start(&format!("--unscannable {setting}"));
+        [encrypted(), damaged()].map(|data| server.ask(upload(data)))
+    };
+    assert_eq!(
+        answers("error"),
+        ["stream: Encrypted content. ERROR\0", "stream: Unopenable content. ERROR\0"]
+    );
+    assert_eq!(
+        answers("found"),
+        [
+            "stream: Heuristics.Encrypted.Member FOUND\0",
+            "stream: Heuristics.Unopenable.Member FOUND\0"
+        ]
+    );
+}
+
+#[test]
+fn a_limit_is_an_error_and_a_detection_outranks_it() {
+    let server = Server::start("--max-spool 1K");
+    let padded = |text: &str| zip("member", &[text.as_bytes(), &[b'x'; 1 << 20]].concat(), 0);
+    assert_eq!(server.ask(upload(padded("text"))), "stream: Scan limit exceeded. ERROR\0");
+    assert_eq!(server.ask(upload(padded(MARKER))), FOUND);
+}
