@@ -14,6 +14,8 @@ const BOUNDARY_AHEAD: &[u8] = b"\n\r \"'-/=>_";
 
 /// The widest `[n-m]` that ClamAV takes.
 const MOST_BRACKETED: u64 = 32;
+/// Each such gap is spelled out for every length it may have.
+const MAX_BRACKETS: usize = 16;
 
 pub(crate) fn parse(body: Field<'_>, spelling: Spelling) -> Parsed<Sequence> {
     parse_with(Parser { rest: body, spelling, brackets_look: false })
@@ -22,6 +24,9 @@ pub(crate) fn parse(body: Field<'_>, spelling: Spelling) -> Parsed<Sequence> {
 /// As in ClamAV, where a lone byte beyond `[n-m]` is tested but is no part of the match: offsets
 /// and neighbouring gaps do not count it.
 pub(crate) fn parse_clamav(body: Field<'_>, spelling: Spelling) -> Parsed<Sequence> {
+    if let Some(at) = memchr::memchr_iter(b'[', body.text).nth(MAX_BRACKETS) {
+        return Err(body.skip(at).malformed(format!("there are over {MAX_BRACKETS} `[n-m]` gaps")));
+    }
     parse_with(Parser { rest: body, spelling, brackets_look: !spelling.wide })
 }
 

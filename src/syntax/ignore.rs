@@ -1,16 +1,17 @@
 //! Ignore lists (`.ign2` and `.ign`): signatures to leave out, by name.
 
+use std::collections::BTreeSet;
 use std::io::{self, BufRead};
 
 use foldhash::HashMap;
 
 use super::Field;
 use super::text::{Lines, printable};
-use crate::content::{Algorithm, Digest, Hasher};
+use crate::content::{Algorithm, Digest};
 
-/// For each name, the digest of each source line it is limited to; `None` is any line.
+/// For each name, the MD5 of each source line it is limited to; an empty one is any line.
 #[derive(Default)]
-pub(crate) struct IgnoreList(HashMap<String, Vec<Option<Digest>>>);
+pub(crate) struct IgnoreList(HashMap<String, BTreeSet<Vec<u8>>>);
 
 impl IgnoreList {
     pub(crate) fn read(&mut self, input: impl BufRead) -> io::Result<()> {
@@ -39,18 +40,14 @@ impl IgnoreList {
         let bare = name.strip_suffix(b".UNOFFICIAL").unwrap_or(name);
         for name in [name, bare, bare.strip_prefix(b"YARA.").unwrap_or(bare)] {
             let lines = self.0.entry(printable(name).into_owned()).or_default();
-            if lines.last() != Some(&line) {
-                lines.push(line);
-            }
+            lines.insert(line.map(|md5| md5.bytes().to_vec()).unwrap_or_default());
         }
     }
 
     /// Whether the signature with this name and source text is listed.
     pub(crate) fn contains(&self, name: &str, text: &[u8]) -> bool {
         self.0.get(name).is_some_and(|lines| {
-            let mut md5 = Hasher::new(Algorithm::Md5);
-            md5.update(text);
-            lines.contains(&None) || lines.contains(&Some(md5.finish()))
+            lines.contains(&[][..]) || lines.contains(Digest::of(Algorithm::Md5, text).bytes())
         })
     }
 }

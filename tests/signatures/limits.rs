@@ -8,6 +8,7 @@ fn text_past_a_limit_is_refused_by_name() {
         format!("{}{inner}{}", open.repeat(100_000), close.repeat(100_000))
     };
     let logical = |logic: String| format!("N;Target:0;{logic};6162");
+    let doubling: String = (0..20).map(|last| format!(";{last}&{last}/a/")).collect();
     let cases = [
         ("a.ndb", format!("N:0:*:{}", "61".repeat(1 << 20)), "the line is longer than 1 MiB"),
         ("a.ndb", format!("N:0:*:{}", "61".repeat(100_000)), "spans more than"),
@@ -15,7 +16,13 @@ fn text_past_a_limit_is_refused_by_name() {
         ("a.ndb", format!("N:0:*:{}", nested("(", "61", "|62)")), "alternatives nest over 16 deep"),
         ("a.ldb", logical(nested("(", "0", ")")), "the expression nests over 32 deep"),
         ("a.ldb", logical("0&0|".repeat(1000) + "0"), "the expression nests over 32 deep"),
-        ("a.ldb", logical("0|".repeat(200_000) + "0"), "come to over 256 KiB"),
+        ("a.ldb", format!("N;Target:0;20;6162{doubling}"), "triggers repeat each other too often"),
+        ("a.ndb", format!("N:0:*:{}", "61[1-32]6263*".repeat(17)), "over 16 `[n-m]` gaps"),
+        (
+            "a.ldb",
+            format!("N;Target:0;1;6162;0/{}/", nested("(", "a", ")")),
+            "in the regular expression",
+        ),
         ("a.ldb", logical("0".to_owned() + &";6162".repeat(64)), "over 64 subsignatures"),
         ("a.toml", format!("[[signature]]\nall = {}", nested("[{all=", "1", "}]")), "invalid TOML"),
     ];
@@ -30,4 +37,12 @@ fn a_flood_of_bad_lines_is_counted_but_not_all_listed() {
     let database = compile(&[("a.hdb", "bad\n".repeat(6000)), ("b.list", "b".into())]);
     let manifest = database.manifest().unwrap();
     assert_eq!((manifest.malformed, manifest.skipped.len()), (6000, 5000));
+}
+
+#[test]
+fn macros_cannot_multiply_without_bound() {
+    let group = format!("Member:0:$1:{}\n", "61".repeat(1000)).repeat(4200);
+    let database =
+        compile(&[("a.ndb", &*group), ("a.ldb", "N;Target:0;0&1;6263;${2-3}1$"), ("b.list", "b")]);
+    assert!(database.manifest().unwrap().skipped[0].cause.contains("macros expand to over 4 MiB"));
 }

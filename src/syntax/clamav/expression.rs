@@ -6,8 +6,6 @@ use crate::syntax::{Field, Parsed, Problem};
 
 /// The most levels of parentheses, of changes between `&` and `|`, and of triggers.
 const MAX_DEPTH: usize = 32;
-/// A triggered subsignature is copied, with its trigger, to wherever it is named.
-const MAX_SIZE: usize = 256 << 10;
 
 /// A condition with its measures.
 #[derive(Clone)]
@@ -45,9 +43,10 @@ impl Term {
     }
 }
 
-/// Parses an expression in which each number stands for that one of `terms`.
-pub(super) fn parse(field: Field<'_>, terms: &[Term]) -> Parsed<Term> {
-    let mut parser = Parser { rest: field, terms, size: 0 };
+/// Parses an expression in which each number stands for that one of `terms`, and whose size
+/// is at most `room`.
+pub(super) fn parse(field: Field<'_>, terms: &[Term], room: usize) -> Parsed<Term> {
+    let mut parser = Parser { rest: field, terms, room };
     let term = parser.chain(0)?;
     if !parser.rest.is_empty() {
         return Err(parser.rest.expected("`&` or `|`"));
@@ -71,7 +70,7 @@ enum Operator {
 struct Parser<'a> {
     rest: Field<'a>,
     terms: &'a [Term],
-    size: usize,
+    room: usize,
 }
 
 impl Parser<'_> {
@@ -136,12 +135,8 @@ impl Parser<'_> {
         let number: usize = self.number("a subsignature's number or `(`")?;
         let missing = || start.malformed(format!("there is no subsignature {number} to use here"));
         let term = self.terms.get(number).ok_or_else(missing)?;
-        self.size += term.size;
-        if self.size > MAX_SIZE {
-            let limit = MAX_SIZE >> 10;
-            return Err(start
-                .malformed(format!("the expression and its triggers come to over {limit} KiB")));
-        }
+        let too_large = || start.malformed("the triggers repeat each other too often");
+        self.room = self.room.checked_sub(term.size).ok_or_else(too_large)?;
         Ok(term.clone())
     }
 

@@ -7,7 +7,7 @@ use crate::rule::{Condition, Details, Header, Rule, Scope};
 use crate::syntax::entry::Entry;
 use crate::syntax::{Field, Parsed};
 
-pub(super) fn parse(entry: &mut Entry<'_>, macros: &Macros) -> Parsed<()> {
+pub(super) fn parse(entry: &mut Entry<'_>, macros: &mut Macros) -> Parsed<()> {
     let line = entry.line.trim();
     let parts = || {
         let (name, rest) = line.split_once(b';')?;
@@ -26,10 +26,10 @@ pub(super) fn parse(entry: &mut Entry<'_>, macros: &Macros) -> Parsed<()> {
         return Ok(());
     }
     let (scope, mut requirements) = target_block(block)?;
-    let mut subsignatures = Subsignatures::default();
+    let mut subsignatures = Subsignatures::of(line);
     split(rest).try_for_each(|field| subsignatures.add(field, macros))?;
-    let Subsignatures { patterns, terms, .. } = subsignatures;
-    let mut condition = expression::parse(logic, &terms)?.condition;
+    let mut condition = subsignatures.expression(logic)?.condition;
+    let patterns = subsignatures.patterns;
     if !requirements.is_empty() {
         requirements.push(condition);
         condition = Condition::All(requirements);

@@ -4,32 +4,35 @@ use crate::rule::{Body, Element, Pattern, Sequence};
 use crate::syntax::{Field, Parsed};
 
 const GROUPS: usize = 32;
-/// The most elements that one reference may expand to.
-const MAX_EXPANSION: usize = 1 << 20;
+/// The most elements that all references together may expand to.
+const MAX_EXPANSION: usize = 4 << 20;
 
 #[derive(Default)]
-pub(super) struct Macros([Vec<Sequence>; GROUPS]);
+pub(super) struct Macros {
+    groups: [Vec<Sequence>; GROUPS],
+    expanded: usize,
+}
 
 impl Macros {
     pub(super) fn add(&mut self, group: Field<'_>, member: Sequence) -> Parsed<()> {
-        self.0[group_number(group)?].push(member);
+        self.groups[group_number(group)?].push(member);
         Ok(())
     }
 
     /// The pattern for a reference: `previous`, with a member of the group starting from `min` to
     /// `max` bytes after the start of `previous`.
-    pub(super) fn expand(&self, reference: Field<'_>, previous: &Pattern) -> Parsed<Pattern> {
+    pub(super) fn expand(&mut self, reference: Field<'_>, previous: &Pattern) -> Parsed<Pattern> {
         let inner = reference.strip_prefix("${").and_then(|rest| rest.strip_suffix("$"));
         let parts = inner.and_then(|inner| inner.split_once(b'}'));
         let (range, group) = parts.ok_or_else(|| reference.expected("`${min-max}group$`"))?;
         let (min, max) = range.range()?.into_inner();
-        let members = &self.0[group_number(group)?];
+        let members = &self.groups[group_number(group)?];
         if members.is_empty() {
             return Err(group.malformed("no `.ndb` signature is in this macro group"));
         }
         let unsupported = || reference.unsupported("macros beside patterns of varying length");
         let Body::Bytes(leads) = &previous.body else { return Err(unsupported()) };
-        let (mut forms, mut size) = (Vec::new(), 0);
+        let mut forms = Vec::new();
         for lead in leads {
             let length = fixed_length(lead).ok_or_else(unsupported)?;
             for member in members {
@@ -42,11 +45,12 @@ impl Macros {
                     .map(|distance| overlay(lead, member, distance as usize));
                 for form in joined.into_iter().chain(overlapping) {
                     let form = form.ok_or_else(unsupported)?;
-                    size += lead.len() + member.len();
-                    if size > MAX_EXPANSION {
-                        return Err(
-                            reference.malformed("the macro expands to over a million bytes")
-                        );
+                    self.expanded += lead.len() + member.len();
+                    if self.expanded > MAX_EXPANSION {
+                        return Err(reference.malformed(format!(
+                            "macros expand to over {} MiB",
+                            MAX_EXPANSION >> 20
+                        )));
                     }
                     forms.extend((!form.is_empty()).then_some(form));
                 }

@@ -79,7 +79,7 @@ impl Reader {
         entry::for_each(file, input, Comments::Allowed, sink, |entry| match format {
             Format::Legacy => extended::parse_legacy(entry),
             Format::Extended => extended::parse(entry, &mut self.macros),
-            Format::Logical => logical::parse(entry, &self.macros),
+            Format::Logical => logical::parse(entry, &mut self.macros),
             Format::ContainerMetadata => containers::parse(entry),
             Format::Hashes(subject) => hashes::parse(entry, subject),
             Format::UnsupportedLines(kind) | Format::UnsupportedFile(kind) => {

@@ -7,19 +7,33 @@ use crate::syntax::literal::Modifiers;
 use crate::syntax::{Field, Parsed, hex, offset};
 
 const MAX_SUBSIGNATURES: usize = 64;
+/// A triggered subsignature is copied, with its trigger, to wherever it is named. Expressions may
+/// come to this many times the length of their line.
+const MAX_GROWTH: usize = 64;
+const LONGEST_COUNTED: usize = 32 << 10;
 
 /// Those read so far.
-#[derive(Default)]
 pub(super) struct Subsignatures {
     pub(super) patterns: Vec<Pattern>,
     /// What each one's number means in an expression.
-    pub(super) terms: Vec<expression::Term>,
+    terms: Vec<expression::Term>,
     /// The index of each one's pattern, if it has one.
     indexes: Vec<Option<u32>>,
+    room: usize,
 }
 
 impl Subsignatures {
-    pub(super) fn add(&mut self, field: Field<'_>, macros: &Macros) -> Parsed<()> {
+    pub(super) fn of(line: Field<'_>) -> Subsignatures {
+        let room = MAX_GROWTH * line.text.len().min(LONGEST_COUNTED);
+        Subsignatures { patterns: Vec::new(), terms: Vec::new(), indexes: Vec::new(), room }
+    }
+
+    /// Parses an expression over them.
+    pub(super) fn expression(&mut self, field: Field<'_>) -> Parsed<expression::Term> {
+        expression::parse(field, &self.terms, self.room).inspect(|term| self.room -= term.size)
+    }
+
+    pub(super) fn add(&mut self, field: Field<'_>, macros: &mut Macros) -> Parsed<()> {
         if self.terms.len() == MAX_SUBSIGNATURES {
             return Err(
                 field.malformed(format!("there are over {MAX_SUBSIGNATURES} subsignatures"))
@@ -32,7 +46,7 @@ impl Subsignatures {
             self.add_pattern(macros.expand(field, &self.patterns[previous as usize])?);
         } else if field.text.contains(&b'/') {
             let (trigger, pcre) = pcre::parse(field)?;
-            let trigger = expression::parse(trigger, &self.terms)?.placed(pcre.placement);
+            let trigger = self.expression(trigger)?.placed(pcre.placement);
             self.add_test(trigger, Test::Pcre(pcre), field);
         } else if field.text.starts_with(b"fuzzy_img#") {
             return Err(field.unsupported("fuzzy image hashes"));
