@@ -37,7 +37,12 @@ def arguments() -> argparse.Namespace:
     command(
         "worst-case", "hostile input, against the automaton alone", ordinary_file=None, literals="*"
     )
-    command("scaling", "ten times the input, and ten times the signatures", executable=None)
+    command(
+        "scaling",
+        "ten times the input, and ten times the signatures",
+        executable=None,
+        ordinary_file=None,
+    )
     return parser.parse_args()
 
 
@@ -61,7 +66,7 @@ def main() -> None:
         elif args.command == "worst-case":
             worst_case.run(bench, args.ordinary_file, args.literals)
         else:
-            scaling.run(bench, args.executable)
+            scaling.run(bench, args.executable, args.ordinary_file)
 
 
 main()

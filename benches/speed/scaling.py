@@ -19,8 +19,8 @@ def threads(bench: Bench, signatures: Path, targets: list[Path]) -> None:
         )
 
 
-def run(bench: Bench, executable: Path) -> None:
-    """Signatures are cut at random from `executable`, which is also what is scanned."""
+def run(bench: Bench, executable: Path, ordinary: Path) -> None:
+    """Signatures are cut at random from `executable`, and the start of `ordinary` is scanned."""
     content, chance = executable.read_bytes(), random.Random(1)
 
     def cut(shortest: int) -> bytes:
@@ -55,8 +55,8 @@ def run(bench: Bench, executable: Path) -> None:
         return database
 
     small, large = bench.scratch / "small", bench.scratch / "large"
-    small.write_bytes(content[: 50 << 20])
-    large.write_bytes(content[: 50 << 20] * 10)
+    small.write_bytes(ordinary.read_bytes()[: 20 << 20])
+    large.write_bytes(small.read_bytes() * 10)
     for label, body, many in (
         ("literals", lambda: cut(12).hex(), 1_000_000),
         ("wildcards", with_wildcards, 100_000),

@@ -46,7 +46,11 @@ impl Chooser {
     pub(super) fn choose(&mut self, link: Sequence) -> Result<Vec<Variant>, Refusal> {
         let (mut chosen, mut undecided) = (Vec::new(), vec![(link, MOST_VARIANTS)]);
         while let Some((elements, allowance)) = undecided.pop() {
-            let window = best_window(&elements, |atom| self.penalty(atom));
+            let window =
+                best_window(&elements, |_| 0).and_then(|rarest| match self.penalty(&rarest.atom) {
+                    0 => Some(rarest),
+                    _ => best_window(&elements, |atom| self.penalty(atom)),
+                });
             let score = window.as_ref().map(|window| window.score);
             match (written_out(&elements, score, allowance), window) {
                 (Some(variants), _) => {

@@ -1,6 +1,7 @@
 //! Turning each distinct pattern into atoms, cores and segments.
 
 use foldhash::HashMap;
+use sha2::{Digest, Sha256};
 
 use super::atoms::{self, Chooser, Variant};
 use super::{Refusal, chain};
@@ -34,7 +35,8 @@ pub(super) struct Patterns {
     pub(super) pool: Vec<u8>,
     pub(super) segments: Vec<Segment>,
     pub(super) reach: Reach,
-    ids: HashMap<Box<[u8]>, PatternId>,
+    /// By the digest of the pattern.
+    ids: HashMap<[u8; 32], PatternId>,
     chooser: Chooser,
     links: u32,
 }
@@ -73,7 +75,7 @@ pub(super) fn trigger_of(compiled: &[Compiled], id: PatternId) -> PatternId {
 impl Patterns {
     /// The number of this pattern, which is the same for equal ones.
     pub(super) fn add(&mut self, pattern: &Pattern) -> Result<PatternId, Refusal> {
-        let key = encoding::encode(pattern).into_boxed_slice();
+        let key = Sha256::digest(encoding::encode(pattern)).into();
         if let Some(&id) = self.ids.get(&key) {
             return Ok(id);
         }

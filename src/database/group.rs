@@ -8,6 +8,8 @@ use crate::automaton::{
     Atom, Automaton, AutomatonTables, Filter, FilterPlan, FilterTables, Node, Output, Slot,
 };
 
+const FEW_USES: usize = 4;
+
 /// One place where an atom stands in a pattern. The atom lies within a *core*: a run of single
 /// bytes, each under a mask, which is all there is to most patterns.
 #[derive(Clone, Copy, Debug, Pod, Zeroable, Serialize, Deserialize)]
@@ -33,6 +35,8 @@ impl Use {
     pub(crate) const MORE: u32 = 4;
     /// The segment is one of a chain. Such uses of an atom come after its others.
     pub(crate) const LINK: u32 = 8;
+    /// The atom has more than a few uses.
+    pub(crate) const CROWDED: u32 = 16;
 
     #[inline]
     pub(crate) fn is(&self, flag: u32) -> bool {
@@ -61,8 +65,9 @@ impl Arranged {
             let mut atom = sharing[0].0;
             atom.id = uses.len() as u32;
             atoms.push(atom);
+            let crowded = if sharing.len() > FEW_USES { Use::CROWDED } else { 0 };
             uses.extend(sharing.iter().zip(1..).map(|(&(_, place), number)| Use {
-                flags: place.flags | if number < sharing.len() { Use::MORE } else { 0 },
+                flags: place.flags | crowded | if number < sharing.len() { Use::MORE } else { 0 },
                 ..place
             }));
         }

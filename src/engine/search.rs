@@ -15,6 +15,8 @@ use crate::automaton::{Hit, Kernel, Scratch};
 use crate::database::{Database, Fault, PatternId, Repeats, Segment, Use};
 use crate::rule::Sequence;
 
+const BYTES_PER_DENSE_HIT: usize = 8;
+
 pub(super) struct Search {
     pub(super) tallies: Tallies,
     pub(super) chains: Chains,
@@ -24,10 +26,11 @@ pub(super) struct Search {
     pub(super) kernel: Option<Kernel>,
     scratch: Scratch,
     hits: Vec<Hit>,
-    /// The hits on atoms of links, which wait to be taken link by link in the order of their chains.
-    link_hits: Vec<Hit>,
-    /// Each link that was hit, with its part of `link_hits`.
-    links: Vec<(Use, Range<usize>)>,
+    /// The hits that are taken use by use: those of links, which need the order of their chains, and
+    /// those that are many or have many uses, where most uses can be dismissed for all hits at once.
+    gathered: Vec<Hit>,
+    /// Each of their uses, with its part of `gathered`.
+    rounds: Vec<(Use, Range<usize>)>,
 }
 
 /// The block being searched.
@@ -49,8 +52,8 @@ impl Search {
             kernel: settings.kernel,
             scratch: Scratch::default(),
             hits: Vec::new(),
-            link_hits: Vec::new(),
-            links: Vec::new(),
+            gathered: Vec::new(),
+            rounds: Vec::new(),
         }
     }
 
@@ -92,20 +95,23 @@ impl Search {
                 continue;
             }
             let uses = finder.uses(database)?;
-            self.link_hits.clear();
+            self.gathered.clear();
+            if self.hits.len() > block.range.len() / BYTES_PER_DENSE_HIT {
+                std::mem::swap(&mut self.hits, &mut self.gathered);
+            }
             for index in 0..self.hits.len() {
                 let Hit { end, id } = self.hits[index];
                 for (place, id) in Use::of_atom(uses, id).zip(id..) {
-                    if place.is(Use::LINK) {
-                        self.link_hits.push(Hit { end, id });
+                    if place.is(Use::LINK | Use::CROWDED) {
+                        self.gathered.push(Hit { end, id });
                         break;
                     } else if !self.tallies.is_settled(place.pattern) {
                         self.take_whole(scene, place, Copies::of(end, period, block))?;
                     }
                 }
             }
-            if !self.link_hits.is_empty() {
-                self.take_links(scene, uses)?;
+            if !self.gathered.is_empty() {
+                self.take_gathered(scene, uses)?;
             }
         }
         self.tallies.advance(
@@ -182,19 +188,23 @@ impl Search {
         Ok(())
     }
 
-    fn take_links(&mut self, scene: Scene, uses: &[Use]) -> Result<(), Fault> {
-        self.link_hits.sort_unstable_by_key(|hit| u64::from(hit.id) << 32 | u64::from(hit.end));
-        self.links.clear();
+    fn take_gathered(&mut self, scene: Scene, uses: &[Use]) -> Result<(), Fault> {
+        self.gathered.sort_unstable_by_key(|hit| u64::from(hit.id) << 32 | u64::from(hit.end));
+        self.rounds.clear();
         let mut start = 0;
-        for hits in self.link_hits.chunk_by(|a, b| a.id == b.id) {
+        for hits in self.gathered.chunk_by(|a, b| a.id == b.id) {
             let unsettled = Use::of_atom(uses, hits[0].id)
                 .filter(|place| !self.tallies.is_settled(place.pattern));
-            self.links.extend(unsettled.map(|place| (*place, start..start + hits.len())));
+            self.rounds.extend(unsettled.map(|place| (*place, start..start + hits.len())));
             start += hits.len();
         }
-        self.links.sort_unstable_by_key(|(place, _)| place.segment);
-        for index in 0..self.links.len() {
-            let (place, hits) = self.links[index].clone();
+        self.rounds.sort_unstable_by_key(|(place, _)| place.segment);
+        for index in 0..self.rounds.len() {
+            let (place, hits) = self.rounds[index].clone();
+            if !place.is(Use::LINK) {
+                self.take_wholes(scene, &place, hits)?;
+                continue;
+            }
             let segment = scene.database.segment(place.segment)?;
             let horizon = scene.horizon(scene.block.range.start);
             if segment.gap_before.is_none_or(|gap| self.chains.awaits(segment.link, gap, horizon))
@@ -202,6 +212,26 @@ impl Search {
             {
                 self.take_link(scene, &place, segment, hits)?;
             }
+        }
+        Ok(())
+    }
+
+    fn take_wholes(&mut self, scene: Scene, place: &Use, hits: Range<usize>) -> Result<(), Fault> {
+        let is_bare =
+            place.is(Use::WHOLE) && place.segment == Use::NO_SEGMENT && scene.period.is_none();
+        for index in hits.clone() {
+            let copies = Copies::of(self.gathered[index].end, scene.period, scene.block);
+            // Asking costs about as much as verifying, so it is not done for every hit.
+            let is_due = (index - hits.start) % 16 == 1;
+            if is_due
+                && self.tallies.has_all_before(place.pattern, scene.block.position(copies.end(0)))
+                || is_due
+                    && is_bare
+                    && self.tallies.count_unseen(place.pattern, (hits.end - index) as u64)
+            {
+                break;
+            }
+            self.take_whole(scene, place, copies)?;
         }
         Ok(())
     }
@@ -216,7 +246,7 @@ impl Search {
         let wants_every_start =
             self.tallies.repeats(scene.database.pattern(place.pattern)?) == Repeats::ByStartOfChain;
         for index in hits {
-            let copies = Copies::of(self.link_hits[index].end, scene.period, scene.block);
+            let copies = Copies::of(self.gathered[index].end, scene.period, scene.block);
             let wants_each = wants_every_start && self.backlog.has_room(place.pattern, segment);
             let position = scene.block.position(copies.end(0));
             if !wants_each
@@ -224,6 +254,9 @@ impl Search {
                     .gap_after
                     .is_some_and(|gap| self.chains.is_open_for_good(segment.link, gap, position))
             {
+                break;
+            }
+            if segment.gap_after.is_none() && self.tallies.has_all_before(place.pattern, position) {
                 break;
             }
             let Some(core) = verify::core(scene.database, place, copies.end(0), scene.block.text)?

@@ -154,6 +154,13 @@ impl Tallies {
         self.get(pattern).is_none_or(|tally| tally.need != Need::Presence)
     }
 
+    /// Whether matches that end at `position` or later would add nothing to a pattern's tally.
+    #[inline]
+    pub(super) fn has_all_before(&self, pattern: PatternId, position: u64) -> bool {
+        self.get(pattern)
+            .is_some_and(|tally| tally.need == Need::Presence && tally.first.end() < position)
+    }
+
     /// Notes more matches of a pattern, later than one that was recorded, if their positions do not
     /// matter. Returns whether that was so.
     pub(super) fn count_unseen(&mut self, pattern: PatternId, more: u64) -> bool {

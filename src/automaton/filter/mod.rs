@@ -77,7 +77,7 @@ impl Filter<'_> {
         let earlier_hits = hits.len();
         // About as many as take the time that the automaton would.
         let comparisons_left = 2 * MAX_ATOM
-            + if self.entries.len() > MANY_ENTRIES { 2 * range.len() } else { range.len() / 3 };
+            + if self.entries.len() > MANY_ENTRIES { 4 * range.len() } else { range.len() / 3 };
         let mut search = Search { text, range, kernel, hits, comparisons_left };
         let finished = (self.plan.few.iter().all(|few| few.search(&mut search, scratch).is_ok()))
             && self.plan.lanes.iter().all(|lane| lane.search(self, &mut search, scratch).is_ok());
