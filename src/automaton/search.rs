@@ -47,11 +47,24 @@ impl Automaton<'_> {
         // No state is deeper than an atom, so these few bytes restore the one we left off in.
         let before = &text[range.start.saturating_sub(MAX_ATOM - 1)..range.start];
         let mut state = before.iter().fold(ROOT, |state, &byte| self.step(state, byte));
-        for (&byte, end) in text[range.clone()].iter().zip(range.start + 1..) {
-            state = self.step(state, byte);
+        let (text, mut end) = (&text[..range.end], range.start);
+        while let Some(&byte) = text.get(end) {
+            let previous = state;
+            (state, end) = (self.step(state, byte), end + 1);
             let output = self.nodes.get(state as usize).map_or(0, |node| node.output);
-            if output != 0 {
-                self.report(output, text, end, hits);
+            if output == 0 {
+                continue;
+            }
+            let earlier_hits = hits.len();
+            self.report(output, text, end, hits);
+            if state == previous && text[..end].last_chunk() == Some(&[byte; MAX_ATOM]) {
+                // Deep in a run of one byte, every position has the same hits.
+                let run = text[end..].iter().take_while(|&&next| next == byte).count();
+                for index in earlier_hits..hits.len() {
+                    let id = hits[index].id;
+                    hits.extend((end + 1..end + 1 + run).map(|end| Hit { end: end as u32, id }));
+                }
+                end += run;
             }
         }
     }
@@ -80,6 +93,7 @@ impl Automaton<'_> {
         }
     }
 
+    #[inline]
     fn report(&self, mut output: u32, text: &[u8], end: usize, hits: &mut Vec<Hit>) {
         while let Some(Output { atom, next }) = self.outputs.get((output as usize).wrapping_sub(1))
         {
