@@ -65,7 +65,8 @@ impl<'a> Subject<'a> {
             return Err(if pcre.is_exact { Stop::Work } else { Stop::Size });
         }
         let text = self.source.read(self.range.start, self.length() as usize)?;
-        self.count_by(counts, |this, from| this.backtracked_end(&pcre.backtracker, &text, from))
+        let regex = pcre.backtracker.compiled().ok_or(Stop::Work)?;
+        self.count_by(counts, |this, from| this.backtracked_end(&regex, &text, from, anchored))
     }
 
     fn length(&self) -> u64 {
@@ -91,12 +92,12 @@ impl<'a> Subject<'a> {
 
     fn backtracked_end(
         &self,
-        backtracker: &Backtracker,
+        regex: &pcre2::bytes::Regex,
         text: &[u8],
         from: u64,
+        anchored: bool,
     ) -> Result<Option<u64>, Stop> {
-        let regex = backtracker.compiled().ok_or(Stop::Work)?;
-        let last = if backtracker.anchored { from } else { self.last_start };
+        let last = if anchored { from } else { self.last_start };
         for start in (from..=last).step_by(Backtracker::WINDOW) {
             if let Some(found) = regex.find_at(text, start as usize).map_err(|_| Stop::Work)? {
                 return Ok((found.start() as u64 <= self.last_start).then_some(found.end() as u64));

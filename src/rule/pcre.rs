@@ -64,13 +64,14 @@ impl Backtracker {
         Ok(backtracker)
     }
 
-    pub(crate) fn compiled(&self) -> Option<&pcre2::bytes::Regex> {
+    /// A copy that shares the compiled code. The stack that it grows is freed with it.
+    pub(crate) fn compiled(&self) -> Option<pcre2::bytes::Regex> {
         let compile = || {
             let mut builder = RegexBuilder::new();
             builder.jit_if_available(true).max_jit_stack_size(Some(MOST_STACK));
             builder.build(&self.framed()).ok().map(Arc::new)
         };
-        self.compiled.get_or_init(compile).as_deref()
+        self.compiled.get_or_init(compile).as_deref().cloned()
     }
 
     fn framed(&self) -> String {

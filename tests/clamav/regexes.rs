@@ -1,6 +1,7 @@
 //! Regular-expression subsignatures.
 
 use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
 
 use weirscan::{Report, ScanOptions, Scanner, Status};
 
@@ -111,4 +112,15 @@ fn hitting_the_work_limit_makes_the_file_incomplete() {
 fn the_work_limit_covers_all_starts_together() {
     let report = scan("0/(?<!b)a+?(?=b)/", b"key ".chain(io::repeat(b'a').take(1 << 20)));
     assert_eq!(report.status(), Status::Incomplete);
+}
+
+#[test]
+fn a_file_too_large_for_pcre2_is_decided_by_the_linear_engine_or_reported() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().write_all_at(b"key end", 150_000_000).unwrap();
+    let database = triggered("", "1", &["0/y e.d$/", "0:0/(?=x)/"], &[]).database();
+    let report = Scanner::new(&database, ScanOptions::default()).scan_file(&file);
+    assert_eq!(report.detections().len(), 1, "{report:?}");
+    let reason = "Signature1 could not be decided: a regular expression needs backtracking";
+    assert!(report.reasons()[0].as_str().contains(reason), "{report:?}");
 }
