@@ -152,6 +152,11 @@ impl Sink for Loader {
         self.last_skipped = Some(skipped);
     }
 
+    fn warn(&mut self, place: Place, message: &str) {
+        let note = format!("{}:{}: {message}", self.source(place.file).name, place.line);
+        self.manifest.notes.push(note);
+    }
+
     fn leave_out(&mut self) {
         self.manifest.other_releases += 1;
     }

@@ -35,6 +35,10 @@ impl<'a> Entry<'a> {
         self.sink.rule(make(self.name.take().unwrap_or_default().into_owned()), self.place);
     }
 
+    pub(crate) fn warn(&mut self, message: &str) {
+        self.sink.warn(self.place, message);
+    }
+
     /// Counts the signature as one that is meant for other releases of ClamAV.
     pub(crate) fn leave_out(&mut self) {
         self.sink.leave_out();

@@ -16,6 +16,9 @@ pub(crate) trait Sink {
     /// Counts a signature that cannot be used.
     fn skip(&mut self, name: Option<&str>, place: Place, cause: Cause);
 
+    /// Tells the user of something that loads, but may not be what was meant.
+    fn warn(&mut self, place: Place, message: &str);
+
     /// Counts a signature that its author meant for other releases of ClamAV.
     fn leave_out(&mut self);
 

@@ -54,6 +54,19 @@ fn an_entry_is_used_until_a_source_or_an_option_changes() {
 }
 
 #[test]
+fn an_entry_is_not_used_once_an_included_file_appears_or_changes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("db/a.ndb", large("one"));
+    sandbox.write("db/b.yar", "include \"../part.inc\"");
+    let run = || scan(compiler(&sandbox, "db"));
+    assert_eq!([run(), run()], [("one".into(), true), ("one".into(), false)]);
+    for (rule, expected) in [("rule two { condition: true }", "one two"), ("", "one")] {
+        sandbox.write("part.inc", rule);
+        assert_eq!([run(), run()], [(expected.into(), true), (expected.into(), false)]);
+    }
+}
+
+#[test]
 fn a_damaged_entry_is_replaced() {
     let sandbox = Sandbox::new();
     sandbox.write("a.ndb", large("one"));

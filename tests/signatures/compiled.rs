@@ -24,6 +24,18 @@ fn the_same_sources_give_the_same_bytes() {
     assert!(first == second);
 }
 
+/// The fixture has version 1 of the envelope and of the embedded sources, and table layout 0.
+#[test]
+fn a_stored_database_keeps_opening_with_its_includes_and_options() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/database-v1.wdb");
+    let database = Database::open(path).unwrap();
+    let expected = ["Extended", "Included", "Native", "Unwanted", "four"];
+    assert_eq!(detected(&database, "one two four six ten"), expected);
+    let manifest = database.manifest().unwrap();
+    assert_eq!((manifest.malformed, manifest.ignored), (1, 1));
+    assert!(manifest.notes[0].contains("rebuilt from the sources"), "{manifest:?}");
+}
+
 #[test]
 fn databases_merge_with_each_other_and_with_sources() {
     let sandbox = Sandbox::new();

@@ -11,6 +11,9 @@ fn each_line_of_a_list_is_a_literal_named_by_itself() {
     let found = detected(&database, b"#!/bin/x two words a\tb\xff");
     assert_eq!(found, ["#!/bin/x", "a\\x09b\\xff", "two words "]);
     assert_eq!(detected(&database, "two words."), NOTHING);
+    let [spaces, encoding] = database.manifest().unwrap().notes.try_into().unwrap();
+    assert!(spaces.contains("a.list:4: white space"), "{spaces}");
+    assert!(encoding.contains("a.list:5: this line is not UTF-8"), "{encoding}");
 }
 
 #[test]
