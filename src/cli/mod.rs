@@ -4,6 +4,7 @@
 //! defined once, and that definition also yields its `WEIR_*` variable, its key in the
 //! configuration file, its help, its completions and its entry in the manual page.
 
+mod apart;
 mod commands;
 mod config;
 mod exit;
@@ -78,6 +79,11 @@ impl Global {
 
 /// Runs the program on the process's own arguments.
 pub fn main() -> ExitCode {
+    // With a handler, a write past `ulimit -f` fails like any other instead of ending the process.
+    signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false))).ok();
+    if let Some(code) = apart::run_if_child() {
+        return code;
+    }
     let exit = run().unwrap_or_else(|error| {
         logging::fatal(&*error);
         Exit::Trouble
@@ -90,8 +96,6 @@ fn run() -> Outcome {
     terminal::choose_colour(cli.global.color);
     logging::start(&cli.global.log)?;
     raise_descriptor_limit();
-    // With a handler, a write past `ulimit -f` fails like any other instead of ending the process.
-    signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)))?;
     cli.command.run(&cli.global)
 }
 

@@ -171,6 +171,12 @@ impl Envelope {
         Sha256::digest(self.checksums()).into()
     }
 
+    /// The whole file, checked or not.
+    #[cfg(feature = "cli")]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.image.bytes()
+    }
+
     /// Checks every page.
     pub(crate) fn verify(&self) -> Result<(), Fault> {
         self.section([HEADER as u64, self.header.checksums - HEADER as u64]).map(drop)

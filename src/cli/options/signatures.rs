@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use crate::cli::Global;
 use crate::cli::output::counted;
 use crate::cli::terminal::ProgressLine;
+use crate::cli::{Global, apart};
 use crate::reload::Reloader;
 use crate::scan::walk::OwnFiles;
 use crate::sync::lock;
@@ -21,7 +21,7 @@ const MOST_NAMED: usize = 10;
 const PATIENCE: Duration = Duration::from_millis(200);
 
 /// For the commands that scan.
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args, serde::Serialize, serde::Deserialize)]
 #[command(next_help_heading = "Signatures")]
 pub(crate) struct SignatureOptions {
     /// A .wdb, a signature file or a folder of them; repeatable [default: the built-in set]
@@ -37,7 +37,7 @@ pub(crate) struct SignatureOptions {
 }
 
 /// For every command that reads signatures.
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args, serde::Serialize, serde::Deserialize)]
 #[command(next_help_heading = "Signatures")]
 pub(crate) struct CompilerOptions {
     /// A one-off pattern of exactly this text; repeatable
@@ -96,8 +96,13 @@ impl SignatureOptions {
         let latest = Arc::new(Mutex::default());
         let (options, manifest) = (self.clone(), Arc::clone(&latest));
         let reloader = Reloader::start(self.database.clone(), move || {
-            let loaded = Loaded::build(options.compiler().detached(true));
-            let loaded = loaded.map_err(|error| error.to_string())?.with_warnings();
+            let is_compiled = |path: &PathBuf| path.extension().is_some_and(|end| end == "wdb");
+            let database = match &options.database[..] {
+                [] => options.build_detached(),
+                [only] if is_compiled(only) => options.build_detached(),
+                _ => apart::build(&options),
+            }?;
+            let loaded = Loaded::of(database).map_err(|error| error.to_string())?.with_warnings();
             *lock(&manifest) = loaded.manifest;
             Ok(loaded.database)
         })?;
@@ -106,6 +111,12 @@ impl SignatureOptions {
         }
         let own = self.own_files(global, &lock(&latest));
         Ok(Reloading { reloader, own, latest })
+    }
+
+    /// A database that is unaffected by what later happens to its files.
+    pub(crate) fn build_detached(&self) -> Result<Database, String> {
+        let loaded = Loaded::build(self.compiler().detached(true));
+        loaded.map(|loaded| loaded.database).map_err(|error| error.to_string())
     }
 
     pub(crate) fn load(&self) -> Result<Loaded, Error> {
@@ -179,7 +190,10 @@ impl Loaded {
                 }
             });
         }
-        let database = compiler.build()?;
+        Loaded::of(compiler.build()?)
+    }
+
+    fn of(database: Database) -> Result<Loaded, Error> {
         Ok(Loaded { manifest: database.manifest()?, database })
     }
 
