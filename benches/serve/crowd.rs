@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::server::{OK, Request, Server};
-use crate::{Outcome, percentile, read_corpus};
+use crate::{Outcome, joined, percentile, read_corpus};
 
 const UPLOADS: usize = 1000;
 /// Uploads begin over this many rounds, so that they hold on to different databases.
@@ -47,19 +47,25 @@ pub fn run(signatures: &Path, corpora: &[PathBuf]) -> Outcome {
         thread::sleep(Duration::from_secs(1));
         revise(revision).and_then(|()| server.ask("RELOAD")).map(drop)
     };
-    let (right, pings, reloading) = thread::scope(|scope| {
+    let weigh = |most: f64, _| {
+        thread::sleep(Duration::from_millis(50));
+        server.memory_with_children().map(|now| now.max(most))
+    };
+    let (right, pings, reloading, together) = thread::scope(|scope| {
         let pings = scope.spawn(|| going().map(ping).collect::<Outcome<Vec<_>>>());
         let reloading = scope.spawn(|| going().try_for_each(reload));
+        let together = scope.spawn(|| going().try_fold(0.0, weigh));
         let right = trickle(&server, &uploads);
         is_over.store(true, Relaxed);
-        (right, pings.join().expect("pinging panicked"), reloading.join().expect("it panicked"))
+        (right, joined(pings), joined(reloading), joined(together))
     });
-    let (right, mut pings, ()) = (right?, pings?, reloading?);
+    let (right, mut pings, (), together) = (right?, pings?, reloading?, together?);
 
     let total = uploads.iter().map(|(data, _)| data.len()).sum::<usize>() >> 20;
     let reloads = server.log()?.matches("reloaded").count();
     println!("{right} of {UPLOADS} verdicts right ({total} MiB), with {reloads} reloads");
     println!("memory: {idle:.0} MiB idle, {:.0} MiB at the peak", server.memory("VmHWM")?);
+    println!("memory with the compiling process: {together:.0} MiB at the highest sample");
     let [p50, p99, most] = [50, 99, 100].map(|percent| percentile(&mut pings, percent));
     println!("PING: p50 {p50:.2} ms, p99 {p99:.1} ms, longest {most:.1} ms");
     if right == UPLOADS { Ok(()) } else { Err("wrong verdicts".into()) }

@@ -14,6 +14,7 @@ mod throughput;
 use std::error::Error;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::thread::ScopedJoinHandle;
 use std::time::Duration;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error + Send + Sync>>;
@@ -46,6 +47,10 @@ fn read_corpus(folder: &Path) -> Outcome<Vec<Vec<u8>>> {
     }
     fastrand::Rng::with_seed(1).shuffle(&mut files);
     Ok(files)
+}
+
+fn joined<T>(thread: ScopedJoinHandle<T>) -> T {
+    thread.join().expect("a client panicked")
 }
 
 /// The time, in milliseconds, that `percent` of `times` do not exceed.

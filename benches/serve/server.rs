@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -27,7 +27,7 @@ impl Server {
         fs::write(folder.path().join("config.toml"), "")?;
         let mut command = Command::new(env!("CARGO_BIN_EXE_weir"));
         command.args(["serve", "--config", "config.toml", "--socket", "socket", "--threads"]);
-        command.arg(threads.to_string());
+        command.arg(threads.to_string()).arg("--no-cache");
         command.args(signatures.iter().flat_map(|path| [Path::new("-d"), path]));
         Server::start(command, folder)
     }
@@ -79,13 +79,33 @@ impl Server {
         self.begin(command)?.reply()
     }
 
-    /// A line of `/proc/PID/status` that gives an amount of memory, in MiB.
+    /// An amount of the server's memory, by its name in `/proc/PID/status`, in MiB.
     pub fn memory(&self, field: &str) -> Outcome<f64> {
-        let path: PathBuf = format!("/proc/{}/status", self.child.id()).into();
-        let status = fs::read_to_string(path)?;
-        let line = status.lines().find(|line| line.starts_with(field)).ok_or("no such field")?;
-        Ok(line.split_whitespace().nth(1).ok_or("no amount")?.parse::<f64>()? / 1024.0)
+        memory(&self.child.id().to_string(), field).ok_or_else(|| format!("no {field}").into())
     }
+
+    /// The resident memory of the server and of the process that compiles for it, in MiB.
+    pub fn memory_with_children(&self) -> Outcome<f64> {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id()))?.flatten();
+        let reloaders = threads.map(|thread| thread.path()).filter(|thread| {
+            fs::read_to_string(thread.join("comm")).is_ok_and(|name| name.trim() == "reload")
+        });
+        let children: String =
+            reloaders.flat_map(|t| fs::read_to_string(t.join("children"))).collect();
+        // Until a child has started its own program, it shows its parent's memory.
+        let is_compiler = |id: &&str| {
+            fs::read(format!("/proc/{id}/cmdline"))
+                .is_ok_and(|line| line.starts_with(b"weir-compiler"))
+        };
+        let compilers = children.split_whitespace().filter(is_compiler);
+        Ok(self.memory("VmRSS")? + compilers.filter_map(|id| memory(id, "VmRSS")).sum::<f64>())
+    }
+}
+
+fn memory(process: &str, field: &str) -> Option<f64> {
+    let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status.lines().find(|line| line.starts_with(field))?;
+    Some(line.split_whitespace().nth(1)?.parse::<f64>().ok()? / 1024.0)
 }
 
 impl Drop for Server {

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::server::{OK, Server};
-use crate::{Outcome, percentile, read_corpus};
+use crate::{Outcome, joined, percentile, read_corpus};
 
 const CHUNK: usize = 64 << 10;
 /// Enough that a scanning thread never waits for a client.
@@ -67,8 +67,7 @@ fn pass(server: &Server, files: &[Vec<u8>], clients: usize) -> Outcome<Pass> {
     let start = Instant::now();
     let latencies = thread::scope(|scope| {
         let clients: Vec<_> = (0..clients).map(|_| scope.spawn(client)).collect();
-        let results = clients.into_iter().map(|client| client.join().expect("a client panicked"));
-        results.flatten().collect::<Outcome<_>>()
+        clients.into_iter().flat_map(joined).collect::<Outcome<_>>()
     })?;
     Ok(Pass { elapsed: start.elapsed(), latencies })
 }

@@ -39,8 +39,12 @@ impl Scanner {
 
     /// Scans an object that is in memory.
     pub fn scan_bytes(&mut self, bytes: &[u8]) -> Report {
+        self.scan_unnamed(&bytes)
+    }
+
+    pub(crate) fn scan_unnamed(&mut self, source: &dyn Source) -> Report {
         self.top.object.name(&[]);
-        self.scan_source(&bytes)
+        self.scan_source(source)
     }
 
     /// Scans all that `reader` gives, in bounded memory.

@@ -12,6 +12,7 @@ use super::chunks::{Chunks, Progress};
 use super::command::{self, Command, Form, Framed};
 use super::listener::Transport;
 use super::reply::{Ended, Refusal, Reply};
+use super::upload::Upload;
 use super::wire::{self, Input, Output};
 use super::{Service, paths, status};
 
@@ -195,7 +196,7 @@ impl<'a> Connection<'a> {
     fn upload<'s>(&mut self, scope: &'s Scope<'s, 'a>) -> Result<(), Ended> {
         let (service, reply) = (self.service, self.reply);
         let mut chunks = Chunks::new(service.settings.max_stream_size);
-        let mut upload = service.scanning.upload();
+        let mut upload = Upload::new(&service.scanning, service.settings.scan.max_spool);
         loop {
             let bytes = self.input.bytes();
             let unframed = chunks.unframe(bytes);

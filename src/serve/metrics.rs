@@ -60,6 +60,8 @@ pub(super) fn exposition(service: &Service) -> String {
     page.family("scans_running", "gauge", "Threads that are scanning.").only(running);
     page.family("scans_queued", "gauge", "Scans that wait for a thread.").only(queued);
     page.family("connections", "gauge", "Connected clients.").only(service.connections.taken());
+    page.family("streams", "gauge", "Uploads being scanned as they arrive.")
+        .only(service.scanning.streams.taken());
     page.family("spool_bytes", "gauge", "Bytes in temporary files.").only(SpoolSpace::used());
     let refusals =
         Refusal::ALL.map(|(_, label, _)| label).into_iter().zip(*lock(&service.refusals));
@@ -68,9 +70,11 @@ pub(super) fn exposition(service: &Service) -> String {
 
     let history = service.reloader.history();
     page.family("database_signatures", "gauge", "Signatures in use.")
-        .only(service.scanning.database().signature_count());
+        .only(service.scanning.generations.current().database.signature_count());
     page.family("database_age_seconds", "gauge", "Age of the newest signature file in use.")
         .only(history.written.elapsed().unwrap_or_default().as_secs());
+    page.family("databases_retired", "gauge", "Replaced databases that scans still use.")
+        .only(service.scanning.generations.retired());
     page.family("reloads_total", "counter", "Attempts to reload the signatures.")
         .each("result", [("success", history.successes), ("failure", history.failures)]);
     page.text

@@ -8,6 +8,7 @@ mod capacity;
 mod chunks;
 mod command;
 mod connection;
+mod generation;
 mod http;
 mod listener;
 mod metrics;
@@ -17,6 +18,7 @@ mod scanning;
 mod settings;
 mod status;
 mod stop;
+mod upload;
 mod wire;
 
 use std::io;

@@ -4,91 +4,46 @@ use std::fs::{File, Metadata};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::capacity::Turns;
+use super::capacity::{Seat, Seats, Turns};
+use super::generation::Generations;
 use super::metrics::Scans;
 use super::reply::Verdict;
 use super::settings::{Settings, Unscannable};
 use crate::content::SpoolSpace;
-use crate::database::Database;
 use crate::engine::Cause;
 use crate::reload::Reloader;
-use crate::scan::{Report, ScanOptions, Scanner, Status, Stream};
+use crate::scan::{Report, Scanner, Status};
 use crate::sync::lock;
+
+/// The most uploads that are scanned as they arrive at once, unless there are more threads.
+const STREAMS: usize = 64;
+/// While slow uploads keep this many replaced databases alive, no other may take hold of one.
+const MOST_RETIRED: usize = 2;
 
 pub(super) struct Scanning {
     pub(super) turns: Turns,
+    pub(super) streams: Arc<Seats>,
+    pub(super) generations: Generations,
     pub(super) counts: Mutex<Scans>,
-    reloader: Reloader,
-    /// Emptied by each reload, and filled by the next scan.
-    generation: Arc<Mutex<Option<Arc<Generation>>>>,
-    options: ScanOptions,
     unscannable: Unscannable,
-}
-
-/// One database with the scanners that are warm for it. It goes when its last scan ends.
-struct Generation {
-    database: Database,
-    options: ScanOptions,
-    feed_version: OnceLock<u64>,
-    /// Never more than there are turns.
-    spare: Mutex<Vec<Scanner>>,
-}
-
-impl Generation {
-    fn new(database: Database, options: &ScanOptions) -> Arc<Generation> {
-        let (feed_version, spare) = Default::default();
-        Arc::new(Generation { database, options: options.clone(), feed_version, spare })
-    }
-
-    fn with_scanner<T>(&self, job: impl FnOnce(&mut Scanner) -> T) -> T {
-        let spare = lock(&self.spare).pop();
-        let mut scanner =
-            spare.unwrap_or_else(|| Scanner::new(&self.database, self.options.clone()));
-        let result = job(&mut scanner);
-        lock(&self.spare).push(scanner);
-        result
-    }
 }
 
 impl Scanning {
     pub(super) fn new(settings: &Settings, reloader: &Reloader) -> Scanning {
-        let generation = Arc::new(Mutex::new(None));
-        let slot = Arc::clone(&generation);
-        reloader.subscribe(move || *lock(&slot) = None);
         Scanning {
             turns: Turns::new(settings.threads),
+            streams: Seats::new(STREAMS.max(settings.threads * 4)),
+            generations: Generations::new(reloader, &settings.scan),
             counts: Mutex::default(),
-            reloader: reloader.clone(),
-            generation,
-            options: settings.scan.clone(),
             unscannable: settings.unscannable,
         }
     }
 
-    fn generation(&self) -> Arc<Generation> {
-        let fresh = || Generation::new(self.reloader.current(), &self.options);
-        Arc::clone(lock(&self.generation).get_or_insert_with(fresh))
-    }
-
-    /// The database that a scan starting now would use.
-    pub(super) fn database(&self) -> Database {
-        self.generation().database.clone()
-    }
-
-    /// The highest version among ClamAV's containers in that database, or 0.
-    pub(super) fn feed_version(&self) -> u64 {
-        let generation = self.generation();
-        *generation.feed_version.get_or_init(|| {
-            let containers = generation.database.manifest().unwrap_or_default().containers;
-            containers.iter().map(|container| container.version).max().unwrap_or(0)
-        })
-    }
-
-    pub(super) fn upload(&self) -> Upload<'_> {
-        Upload { scanning: self, state: Ok(None), time: Duration::ZERO }
+    pub(super) fn seat_for_stream(&self) -> Option<Seat> {
+        self.streams.take().filter(|_| self.generations.retired() < MOST_RETIRED)
     }
 
     pub(super) fn file(&self, file: &File, metadata: &Metadata, path: &Path) -> Verdict {
@@ -121,23 +76,35 @@ impl Scanning {
         subject: &str,
     ) -> Verdict {
         let mut time = Duration::ZERO;
-        let scan = |scanner: &mut Scanner| scanner.scan_open(file, metadata, path);
-        let report = self.in_turn(&mut time, || self.generation().with_scanner(scan));
-        let report = report.unwrap_or_else(Report::failure);
+        let report = self.scan(&mut time, |scanner| scanner.scan_open(file, metadata, path));
         lock(&self.counts).bytes += report.size();
         self.conclude(subject, &report, time)
     }
 
+    /// Does a whole scan in one turn.
+    pub(super) fn scan(
+        &self,
+        time: &mut Duration,
+        job: impl FnOnce(&mut Scanner) -> Report,
+    ) -> Report {
+        let scanned = self.in_turn(time, || self.generations.current().with_scanner(job));
+        scanned.unwrap_or_else(|failed| failed)
+    }
+
     /// Waits for a turn and does `job`, adding both to `time`. A panic costs one answer.
-    fn in_turn<T>(&self, time: &mut Duration, job: impl FnOnce() -> T) -> Result<T, Panicked> {
+    pub(super) fn in_turn<T>(
+        &self,
+        time: &mut Duration,
+        job: impl FnOnce() -> T,
+    ) -> Result<T, Report> {
         let start = Instant::now();
         let _turn = self.turns.wait();
         let result = catch_unwind(AssertUnwindSafe(job));
         *time += start.elapsed();
-        result.map_err(|_| Panicked)
+        result.map_err(|_| Report::failure("the scanner panicked"))
     }
 
-    fn conclude(&self, subject: &str, report: &Report, time: Duration) -> Verdict {
+    pub(super) fn conclude(&self, subject: &str, report: &Report, time: Duration) -> Verdict {
         self.record(subject, report, time);
         let verdict = judge(report, self.unscannable);
         if verdict == Verdict::Ok && report.status() != Status::Clean {
@@ -160,43 +127,6 @@ impl Scanning {
                 tracing::warn!(subject, size, reasons = reasons.join("; "), "{}", status.as_str());
             }
         }
-    }
-}
-
-#[derive(Debug, thiserror::Error)]
-#[error("the scanner panicked")]
-struct Panicked;
-
-/// The scan of one `INSTREAM`.
-pub(super) struct Upload<'a> {
-    scanning: &'a Scanning,
-    /// There is no stream until there is data, so that a silent client costs no memory.
-    state: Result<Option<Stream>, Panicked>,
-    /// Spent scanning and waiting for turns, as opposed to waiting for the client.
-    time: Duration,
-}
-
-impl Upload<'_> {
-    pub(super) fn feed(&mut self, bytes: &[u8]) {
-        if bytes.is_empty() {
-            return;
-        }
-        self.state = self.with_stream(|mut stream| {
-            stream.feed(bytes);
-            Some(stream)
-        });
-        lock(&self.scanning.counts).bytes += bytes.len() as u64;
-    }
-
-    pub(super) fn finish(mut self) -> Verdict {
-        let report = self.with_stream(Stream::finish).unwrap_or_else(Report::failure);
-        self.scanning.conclude("stream", &report, self.time)
-    }
-
-    fn with_stream<T>(&mut self, job: impl FnOnce(Stream) -> T) -> Result<T, Panicked> {
-        let stream = std::mem::replace(&mut self.state, Err(Panicked))?;
-        let start = || self.scanning.generation().with_scanner(|scanner| scanner.stream());
-        self.scanning.in_turn(&mut self.time, || job(stream.unwrap_or_else(start)))
     }
 }
 

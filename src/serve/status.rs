@@ -10,7 +10,7 @@ const PROGRAM: &str = concat!("ClamAV 1.4.0+weir-", env!("CARGO_PKG_VERSION"));
 /// `program/version of the signatures/their date`.
 pub(super) fn version(service: &Service) -> String {
     let date = ctime(service.reloader.history().written);
-    format!("{PROGRAM}/{}/{date}", service.scanning.feed_version())
+    format!("{PROGRAM}/{}/{date}", service.scanning.generations.current().feed_version())
 }
 
 pub(super) fn stats(service: &Service) -> String {

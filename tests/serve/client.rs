@@ -16,6 +16,9 @@ pub const FOUND: &str = "stream: Test.Marker FOUND\0";
 /// The chunk that ends an upload.
 pub const END: [u8; 4] = [0; 4];
 
+/// Enough bytes that an upload is scanned as it arrives, and not kept until its end.
+pub const LEAD_IN: &[u8] = &[0; 140_000];
+
 /// `data` as one chunk of an upload.
 pub fn chunk(data: impl AsRef<[u8]>) -> Vec<u8> {
     [&(data.as_ref().len() as u32).to_be_bytes(), data.as_ref()].concat()

@@ -1,6 +1,6 @@
 //! Each limit, and what a client is told on meeting it.
 
-use crate::client::{Client, END, FOUND, OK, chunk, upload};
+use crate::client::{Client, END, FOUND, LEAD_IN, OK, chunk, upload};
 use crate::server::{Server, zip};
 use crate::support::MARKER;
 
@@ -65,11 +65,14 @@ fn stalled_clients_leave_the_only_thread_to_the_others() {
     let (head, tail) = MARKER.split_at(7);
     let stall = |_| {
         let mut client = server.unix();
-        client.send("zINSTREAM\0").send(chunk(head));
+        client.send("zINSTREAM\0").send(chunk(LEAD_IN)).send(chunk(head));
         client
     };
-    let stalled: Vec<Client> = (0..200).map(stall).collect();
-    server.wait_for_metric("weir_scanned_bytes_total", 200.0 * 7.0);
+    let stalled: Vec<Client> = (0..100).map(stall).collect();
+    server.wait_for_metric("weir_scanned_bytes_total", 100.0 * (LEAD_IN.len() + 7) as f64);
+    // The others are spooled, and catch up as streams become free.
+    assert_eq!(server.metric("weir_streams"), 64.0);
+    assert_eq!(server.ask(upload([LEAD_IN, MARKER.as_bytes()].concat())), FOUND);
     assert_eq!(server.ask(upload(MARKER)), FOUND);
     for (number, mut client) in stalled.into_iter().enumerate() {
         let (rest, reply) = if number % 2 == 0 { (tail, FOUND) } else { ("other", OK) };

@@ -5,7 +5,7 @@ use std::io::{Seek, SeekFrom};
 use std::net::Shutdown;
 use std::os::fd::AsFd;
 
-use crate::client::{END, FOUND, OK, chunk, upload};
+use crate::client::{END, FOUND, LEAD_IN, OK, chunk, upload};
 use crate::server::Server;
 use crate::support::MARKER;
 
@@ -84,8 +84,9 @@ fn the_verdict_on_an_upload_does_not_depend_on_how_it_is_cut() {
 fn an_upload_is_scanned_before_it_ends() {
     let server = Server::start("");
     let mut client = server.unix();
-    client.send("zINSTREAM\0").send(chunk([0; 300_000]));
-    server.wait_for_metric("weir_scanned_bytes_total", 300_000.0);
+    client.send("zINSTREAM\0").send(chunk(LEAD_IN).repeat(8));
+    server.wait_for_metric("weir_scanned_bytes_total", 8.0 * LEAD_IN.len() as f64);
+    assert_eq!([server.metric("weir_streams"), server.metric("weir_spool_bytes")], [1.0, 0.0]);
     assert_eq!(client.ask(END), OK);
 }
 

@@ -1,8 +1,8 @@
 //! What is answered about something that was not scanned in full.
 
-use crate::client::{FOUND, OK, upload};
+use crate::client::{Client, FOUND, OK, upload};
 use crate::server::{Server, zip};
-use crate::support::MARKER;
+use crate::support::{Daemon, MARKER, Sandbox};
 
 fn encrypted() -> Vec<u8> {
     let mut archive = zip("a: OK", &[0x5a; 64], 1);
@@ -49,4 +49,14 @@ fn a_limit_is_an_error_and_a_detection_outranks_it() {
     let padded = |text: &str| zip("member", &[text.as_bytes(), &[b'x'; 1 << 20]].concat(), 0);
     assert_eq!(server.ask(upload(padded("text"))), "stream: Scan limit exceeded. ERROR\0");
     assert_eq!(server.ask(upload(padded(MARKER))), FOUND);
+}
+
+#[test]
+fn with_no_temporary_folder_what_needs_one_is_an_error_and_the_rest_works() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.weir("serve -d sigs.toml --socket s");
+    let _daemon = Daemon::ready(command.env("TMPDIR", sandbox.path("absent")));
+    let ask = |data: &[u8]| Client::unix(&sandbox.path("s")).ask(upload(data));
+    assert!(ask(&zip("member", &[b'x'; 1 << 20], 0)).ends_with(" ERROR\0"));
+    assert_eq!(ask(&[&[0; 1 << 20], MARKER.as_bytes()].concat()), FOUND);
 }

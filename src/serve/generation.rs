@@ -1,0 +1,79 @@
+//! The database in use, with its warm scanners, and the older ones that uploads still hold.
+
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+
+use crate::database::Database;
+use crate::reload::Reloader;
+use crate::scan::{ScanOptions, Scanner};
+use crate::sync::lock;
+
+pub(super) struct Generations {
+    reloader: Reloader,
+    options: ScanOptions,
+    line: Arc<Mutex<Line>>,
+}
+
+#[derive(Default)]
+struct Line {
+    /// Emptied by each reload, and filled by the next scan.
+    current: Option<Arc<Generation>>,
+    retired: Vec<Weak<Generation>>,
+}
+
+impl Generations {
+    pub(super) fn new(reloader: &Reloader, options: &ScanOptions) -> Generations {
+        let line = Arc::new(Mutex::new(Line::default()));
+        let shared = Arc::clone(&line);
+        reloader.subscribe(move || {
+            let mut line = lock(&shared);
+            let old = line.current.take();
+            line.retired.retain(|generation| generation.strong_count() > 0);
+            line.retired.extend(old.as_ref().map(Arc::downgrade));
+            drop(line);
+            old.inspect(|old| lock(&old.spare).clear());
+        });
+        Generations { reloader: reloader.clone(), options: options.clone(), line }
+    }
+
+    /// What a scan that starts now uses.
+    pub(super) fn current(&self) -> Arc<Generation> {
+        let fresh = || {
+            let (database, options) = (self.reloader.current(), self.options.clone());
+            let (feed_version, spare) = Default::default();
+            Arc::new(Generation { database, options, feed_version, spare })
+        };
+        Arc::clone(lock(&self.line).current.get_or_insert_with(fresh))
+    }
+
+    /// How many replaced databases are still in use.
+    pub(super) fn retired(&self) -> usize {
+        lock(&self.line).retired.iter().filter(|generation| generation.strong_count() > 0).count()
+    }
+}
+
+pub(super) struct Generation {
+    pub(super) database: Database,
+    options: ScanOptions,
+    feed_version: OnceLock<u64>,
+    /// Never more than there are turns.
+    spare: Mutex<Vec<Scanner>>,
+}
+
+impl Generation {
+    pub(super) fn with_scanner<T>(&self, job: impl FnOnce(&mut Scanner) -> T) -> T {
+        let spare = lock(&self.spare).pop();
+        let fresh = || Scanner::new(&self.database, self.options.clone());
+        let mut scanner = spare.unwrap_or_else(fresh);
+        let result = job(&mut scanner);
+        lock(&self.spare).push(scanner);
+        result
+    }
+
+    /// The highest version among ClamAV's containers in the database, or 0.
+    pub(super) fn feed_version(&self) -> u64 {
+        *self.feed_version.get_or_init(|| {
+            let containers = self.database.manifest().unwrap_or_default().containers;
+            containers.iter().map(|container| container.version).max().unwrap_or(0)
+        })
+    }
+}
