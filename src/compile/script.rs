@@ -16,6 +16,19 @@ pub(super) fn needs(script: &Script, note: &mut impl FnMut(u32, Need)) {
     }
 }
 
+/// Whether the size and a few bytes decide the condition, so that it is worth trying first.
+pub(super) fn is_glance(condition: &Condition) -> bool {
+    let takes_more =
+        |node: &Node| node.pattern().is_some() || matches!(node, Node::Field(..) | Node::Loop(..));
+    match condition {
+        Condition::Size { .. } => true,
+        Condition::Script(script) => !script.nodes.iter().any(takes_more),
+        Condition::All(parts) | Condition::Any(parts) => parts.iter().all(is_glance),
+        Condition::Not(part) => is_glance(part),
+        _ => false,
+    }
+}
+
 /// What a stream must keep for the parts of this condition that read the bytes.
 pub(super) fn second_look(condition: &Condition) -> SecondLook {
     let nothing = SecondLook::default();

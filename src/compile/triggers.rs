@@ -66,13 +66,15 @@ impl Planner<'_> {
         }
     }
 
-    /// Sorts the parts by their covers, the best first, and returns the covers.
+    /// Returns the parts' covers, the best first, and sorts the parts so, after those that a glance
+    /// decides.
     fn sort(self, parts: &mut Vec<Condition>) -> Vec<Cover> {
         let mut covered: Vec<_> =
             parts.drain(..).map(|mut part| (self.cover(&mut part), part)).collect();
         covered.sort_by_key(|(cover, _)| (cover.is_partial, cover.patterns.is_empty(), cover.cost));
         let covers;
         (covers, *parts) = covered.into_iter().unzip();
+        parts.sort_by_key(|part| !super::script::is_glance(part));
         covers
     }
 }

@@ -94,6 +94,11 @@ fn references_neither_multiply_nor_nest_without_end() {
 }
 
 #[test]
+fn a_file_of_too_many_rules_is_refused_whole() {
+    assert_refused(&(rule("true") + &"{}".repeat(500_000)), "more than 500000 rules");
+}
+
+#[test]
 fn includes_nest_sixteen_deep() {
     let sandbox = Sandbox::new();
     for level in 1..=20 {

@@ -44,6 +44,10 @@ struct Budget {
 }
 
 impl Budget {
+    fn is_spent(&self) -> bool {
+        self.for_rule.min(self.for_file) == 0
+    }
+
     fn spend(&mut self, amount: usize, offset: usize) -> Parsed<()> {
         self.for_file = self.for_file.saturating_sub(amount);
         self.for_rule = self.for_rule.saturating_sub(amount);
@@ -108,7 +112,7 @@ impl Reader {
     fn is_wanted(&self, entry: &Entry) -> bool {
         let tags = &self.settings.tags;
         let is_tagged = |parse: &Parse| parse.tags.iter().any(|tag| tags.contains(&tag.tag));
-        !entry.is_ignored && (tags.is_empty() || entry.parse.as_ref().map_or(true, is_tagged))
+        !entry.is_ignored && (tags.is_empty() || entry.parse.as_deref().map_or(true, is_tagged))
     }
 
     fn add(&mut self, rule: Rule, place: Place, sink: &mut dyn Sink) {

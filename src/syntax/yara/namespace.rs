@@ -12,6 +12,8 @@ use crate::syntax::{Cause, FileId, Locator, Parsed, Place, Problem, Sink};
 
 /// How deep includes nest, as in YARA.
 const MOST_INCLUDE_DEPTH: usize = 16;
+/// The most rules, imports and includes in a namespace.
+const MOST_ITEMS: usize = 500_000;
 
 pub(super) struct Entry {
     pub(super) name: String,
@@ -19,7 +21,7 @@ pub(super) struct Entry {
     /// Silenced by an ignore list. Other rules can still refer to it.
     pub(super) is_ignored: bool,
     /// Offsets in it are those of its item's text.
-    pub(super) parse: Parsed<Rule>,
+    pub(super) parse: Parsed<Box<Rule>>,
     origins: Origins,
     /// Its index among the namespace's documents.
     document: usize,
@@ -32,6 +34,7 @@ pub(super) struct Namespace {
     pub(super) imports: HashSet<String>,
     /// The size of all its files.
     pub(super) length: usize,
+    item_count: usize,
     documents: Vec<Locator<'static>>,
     /// The files that are being read, outermost first.
     open: Vec<FileId>,
@@ -42,7 +45,13 @@ impl Namespace {
     pub(super) fn read(file: FileId, document: Vec<u8>, sink: &mut dyn Sink) -> Namespace {
         let mut namespace = Namespace::default();
         namespace.add_document(file, document, sink);
-        namespace
+        if namespace.item_count <= MOST_ITEMS {
+            return namespace;
+        }
+        // Not even the first rules load, since a global one may be among the rest.
+        let message = format!("the file has more than {MOST_ITEMS} rules; split it");
+        sink.skip(None, Place { file, line: 1, column: 1 }, Cause::Malformed(message));
+        Namespace::default()
     }
 
     pub(super) fn place(&self, entry: &Entry, offset: usize) -> Place {
@@ -50,7 +59,12 @@ impl Namespace {
     }
 
     fn add_document(&mut self, file: FileId, text: Vec<u8>, sink: &mut dyn Sink) {
-        let (document, items) = (self.documents.len(), Vec::from_iter(Items::new(&text)));
+        let items: Vec<Item> = Items::new(&text).take(MOST_ITEMS + 1).collect();
+        self.item_count += items.len();
+        if self.item_count > MOST_ITEMS {
+            return;
+        }
+        let document = self.documents.len();
         self.length += text.len();
         self.documents.push(Locator::new(file, text));
         self.open.push(file);
@@ -73,7 +87,7 @@ impl Namespace {
             (component, name) => {
                 let name = name.unwrap_or_default();
                 let parse = component.and_then(|component| match component {
-                    YaraFileComponent::Rule(rule) if !self.by_name.contains_key(&name) => Ok(*rule),
+                    YaraFileComponent::Rule(rule) if !self.by_name.contains_key(&name) => Ok(rule),
                     _ => {
                         Err(Problem::malformed(0, "an earlier rule of this file has the same name"))
                     }

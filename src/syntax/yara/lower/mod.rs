@@ -92,7 +92,7 @@ impl<'a> Lowering<'a> {
         }
         let (offset, name) = (self.offset, &self.namespace.entries[index].name);
         let root = self.condition_of(index, false).map_err(|problem| match problem.cause {
-            cause if cause == too_deep() || self.budget.for_rule == 0 => Problem { offset, cause },
+            cause if cause == too_deep() || self.budget.is_spent() => Problem { offset, cause },
             _ => Problem::malformed(offset, format!("it depends on {name}, which was skipped")),
         })?;
         self.offset = offset;
