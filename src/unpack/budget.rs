@@ -56,6 +56,8 @@ const REPRIEVE_BYTES: u64 = 4 << 20;
 /// The clock is a system call, so it is read once for this many bytes handled.
 const CLOCK_INTERVAL: u64 = 1 << 20;
 const CALL_COST: u64 = 256;
+/// Honest containers take a few passes over their bytes, far fewer than this.
+const MOST_PASSES: u64 = 32;
 
 /// Where in the nesting the scan is.
 #[derive(Clone, Copy, Default)]
@@ -76,7 +78,8 @@ pub(crate) struct Budget {
     expanded: Cell<u64>,
     members: Cell<u64>,
     window: Cell<u64>,
-    unclocked: Cell<u64>,
+    /// Bytes handled, by decoders and by the parsers around them.
+    work: Cell<u64>,
     started: Cell<Option<Duration>>,
     time_elsewhere: Cell<Duration>,
     reprieves: Cell<u32>,
@@ -168,9 +171,17 @@ impl Budget {
 
     /// Counts `bytes` as handled, and now and then looks at the clock.
     pub(super) fn work(&self, bytes: u64) -> Result<()> {
-        let unclocked = self.unclocked.get() + bytes + CALL_COST;
-        self.unclocked.set(unclocked % CLOCK_INTERVAL);
-        if unclocked >= CLOCK_INTERVAL { self.check_time() } else { self.check() }
+        let before = self.work.get();
+        let work = before.saturating_add(bytes).saturating_add(CALL_COST);
+        self.work.set(work);
+        if work / CLOCK_INTERVAL == before / CLOCK_INTERVAL {
+            return self.check();
+        }
+        let bytes = self.input.get().saturating_add(self.cost());
+        if work.saturating_sub(FREE_EXPANSION) / MOST_PASSES > bytes {
+            return self.reach(Limit::Rereading);
+        }
+        self.check_time()
     }
 
     /// Counts time that a decoder spent on another thread.

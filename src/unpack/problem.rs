@@ -43,6 +43,8 @@ pub(crate) enum Limit {
     Time(Duration),
     #[error("members overlap")]
     Overlap,
+    #[error("the same bytes are read over and over")]
+    Rereading,
 }
 
 impl Problem {

@@ -138,3 +138,10 @@ fn a_zip_on_a_pipe_is_opened_as_far_as_it_can_be_kept() {
     assert_eq!(places(&report, EXACT), ["a"]);
     assert_reason(&report, Cause::Limit, "not all could be unpacked");
 }
+
+#[test]
+fn headers_that_each_point_at_much_of_the_file_are_not_read_for_ever() {
+    let rar5 = join(&[b"Rar!\x1a\x07\x01\0", &crate::build::crc(&[3, 1, 0, 0]), &[3, 1, 0, 0]]);
+    let file = join(&[b"host", &join(&[&rar5, &[0, 0, 0, 0, 0xff, 0xff, 0x7f]]).repeat(100_000)]);
+    assert_reason(&Rig::standard().scanner().scan_bytes(&file), Cause::Limit, "over and over");
+}

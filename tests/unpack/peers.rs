@@ -2,10 +2,11 @@
 
 use weirscan::Cause;
 
+use crate::build::text::pdf;
 use crate::documents::{macro_document, macro_package, macro_signatures};
 use crate::rig::*;
 use crate::signatures::{condition_cases, conditions, metadata_case, names};
-use crate::support::Sandbox;
+use crate::support::{MARKER, NAME, Sandbox};
 
 /// What `script` writes to `out`, given the folder `d` with the payload as `d/p` among others.
 fn made_by(script: &str) -> Vec<u8> {
@@ -64,6 +65,39 @@ fn archives_with_a_password_are_incomplete() {
     is_incomplete(&made_by("zip -P secret -r - d | cat > out"), Cause::Encrypted, "d/p: encrypted");
 }
 
+#[test]
+#[ignore = "needs qpdf"]
+fn a_pdf_is_decrypted_unless_it_takes_a_password() {
+    let script = format!("<< /S /JavaScript /JS <{}> >>", hex::encode(MARKER));
+    let catalog = b"<< /Type /Catalog /Pages 2 0 R /OpenAction 4 0 R >>";
+    let pages = b"<< /Type /Pages /Kids [3 0 R] /Count 1 >>";
+    let page = b"<< /Type /Page /Parent 2 0 R /MediaBox [0 0 9 9] >>";
+    let sandbox = Sandbox::new();
+    sandbox.write("in.pdf", pdf(&[catalog, pages, page, script.as_bytes()]));
+    sandbox.write("a.bin", payload());
+    let encrypt = |password: &str, options: &str| {
+        let command = "qpdf --warning-exit-0 --allow-weak-crypto in.pdf --add-attachment a.bin --";
+        sandbox
+            .shell(&format!("{command} --encrypt '{password}' owner {options} out.pdf"))
+            .exits(0);
+        std::fs::read(sandbox.path("out.pdf")).unwrap()
+    };
+    let schemes = [
+        "40 --",
+        "128 --use-aes=n --",
+        "128 --use-aes=y --cleartext-metadata --",
+        "256 --force-R5 --",
+        "256 --",
+        "256 -- --object-streams=generate",
+    ];
+    for options in schemes {
+        let report = Rig::standard().scan(&encrypt("", options));
+        assert_eq!((places(&report, EXACT).len(), report.reasons()), (1, &[][..]), "{options}");
+        assert!(places(&report, NAME).iter().any(|path| path.starts_with("(script")), "{options}");
+        is_incomplete(&encrypt("secret", options), Cause::Encrypted, "encrypted");
+    }
+}
+
 /// Asserts that clamscan and weir detect the same signatures, and at least one.
 #[track_caller]
 fn agrees_with_clamscan(file: &str, signatures: &str, object: &[u8]) {
@@ -94,5 +128,6 @@ fn clamscan_reads_container_signatures_the_same_way() {
         agrees_with_clamscan("a.ldb", &conditions(), &object);
     }
     let (archive, lines) = metadata_case();
-    agrees_with_clamscan("a.cdb", &lines, &archive);
+    // clamscan documents the CRC field but ignores it.
+    agrees_with_clamscan("a.cdb", &lines[..lines.find("No.Crc").unwrap()], &archive);
 }

@@ -37,7 +37,8 @@ impl Format for Mime {
         let head = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(head);
         let is_mbox = head.starts_with(MBOX_LINE);
         let first_word = head.iter().take(998).take_while(|byte| is_name_byte(**byte)).count();
-        if !is_mbox && (first_word == 0 || !b": (".contains(&head.byte(first_word))) {
+        let after = head.part(first_word, 8).trim_ascii_start();
+        if !is_mbox && (first_word == 0 || !matches!(after, [b':' | b'(', ..])) {
             return false;
         }
         let (mut seen, mut strays) = (0u32, 0);

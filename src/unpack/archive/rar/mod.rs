@@ -30,6 +30,8 @@ const LONGEST_MESSAGE: usize = 256 << 10;
 /// Parsed headers take several times their size in memory.
 const MOST_HEADER_BYTES: u64 = 16 << 20;
 const MOST_HEADERS: u64 = 128 << 10;
+/// Starting a thread takes about as long as handling this many bytes.
+const THREAD_COST: u64 = 64 << 10;
 /// How often a silent decoder is checked against the time limit.
 const PATIENCE: Duration = Duration::from_millis(100);
 
@@ -74,6 +76,7 @@ pub(in crate::unpack) fn open(archive: Region, members: &mut Members) -> Result<
         members.note(Problem::damaged("a RAR block is invalid or cut short"));
     }
     let archive = archive.part(0, end);
+    members.budget.work(THREAD_COST)?;
     let (sender, messages) = sync_channel(0);
     let (replies, receiver) = sync_channel(1);
     let remote =
@@ -218,11 +221,13 @@ impl Worker {
             .with_max_header_bytes(MOST_HEADER_BYTES)
             .with_rar50_buffered_decode_limit(LONGEST_MESSAGE as u64);
         let archive = ArchiveReader::read_reader_with_options(remote, options)?;
-        // The crate's tables and windows grow with the output, to a few times its size at most.
+        // Windows grow with the output, to a few times its size. The older formats' PPMd model
+        // takes what it likes.
         let size = archive.members().fold(0u64, |sum, member| {
-            sum.saturating_add(member.meta.unpacked_size.saturating_mul(4)).saturating_add(1 << 10)
+            sum.saturating_add(member.meta.unpacked_size.saturating_mul(4))
         });
-        let memory = size.saturating_add(16 << 20).min(self.room / 4 * 3);
+        let needed = archive.as_rar50().map_or(u64::MAX, |_| size.saturating_add(16 << 20));
+        let memory = needed.min(self.room / 4 * 3);
         output.send(Message::Reserve(memory))?;
         archive.extract_with_control_and_errors(
             options.with_max_reader_workspace_bytes(memory),
@@ -231,6 +236,11 @@ impl Worker {
                     return Ok(ExtractionDecision::Skip);
                 }
                 output.send(Message::Member(entry(member)))?;
+                if member.meta.is_split_before || member.meta.is_split_after {
+                    let problem = Problem::unsupported("a file that continues in another volume");
+                    output.send(Message::Failed(problem))?;
+                    return Ok(ExtractionDecision::Skip);
+                }
                 Ok(ExtractionDecision::Extract(Box::new(output.clone())))
             },
             |_, error| {

@@ -7,39 +7,52 @@ use std::borrow::Cow;
 
 use memchr::memmem::Finder;
 
-use super::syntax::is_space;
+use super::syntax::{Token, Tokens, is_space};
 use crate::unpack::fields::{Fields, number};
 use crate::unpack::region::Cursor;
 use crate::unpack::{Region, Result};
 
 /// More of an object than this is not parsed.
 pub(super) const LONGEST_TEXT: usize = 4 << 20;
+const MOST_TOKENS: usize = 16 << 10;
 const LONGEST_LEAD: u64 = 64;
 
 pub(super) struct Object<'a> {
-    pub(super) number: u64,
+    /// Its number and generation.
+    pub(super) id: (u64, u64),
     /// From after `obj` to the next object or to its stream.
     pub(super) text: Cow<'a, [u8]>,
     /// Where its stream's data starts.
     pub(super) data: Option<u64>,
 }
 
+impl Object<'_> {
+    pub(super) fn tokens(&self) -> Vec<Token> {
+        Tokens(&self.text).take(MOST_TOKENS).collect()
+    }
+}
+
 pub(super) struct Objects<'a> {
     file: Region<'a>,
     starts: Cursor<'a>,
-    /// The next object's number, and where its text starts.
-    next: Option<(u64, u64)>,
+    /// The next object's id, and where its text starts.
+    next: Option<((u64, u64), u64)>,
     stream: Finder<'static>,
 }
 
 impl<'a> Objects<'a> {
     /// What comes before the first object counts as object 0.
     pub(super) fn new(file: Region<'a>) -> Objects<'a> {
-        Objects { file, starts: file.cursor(), next: Some((0, 0)), stream: Finder::new("stream") }
+        Objects {
+            file,
+            starts: file.cursor(),
+            next: Some(((0, 0), 0)),
+            stream: Finder::new("stream"),
+        }
     }
 
     pub(super) fn next(&mut self) -> Result<Option<Object<'a>>> {
-        let Some((number, start)) = self.next else { return Ok(None) };
+        let Some((id, start)) = self.next else { return Ok(None) };
         self.next = self.find_start()?;
         let whole = self.file.between(start, self.next.map_or(u64::MAX, |(_, next)| next));
         let mut cursor = whole.cursor();
@@ -57,18 +70,18 @@ impl<'a> Objects<'a> {
             if follows_dictionary || line_break > 0 && matches!(lead.last(), Some(b'\r' | b'\n')) {
                 let text = whole.read(0, at.min(LONGEST_TEXT as u64) as usize)?;
                 return Ok(Some(Object {
-                    number,
+                    id,
                     text,
                     data: Some(start + at + 6 + line_break as u64),
                 }));
             }
             cursor.go_to(at + 1);
         }
-        Ok(Some(Object { number, text: whole.read(0, LONGEST_TEXT)?, data: None }))
+        Ok(Some(Object { id, text: whole.read(0, LONGEST_TEXT)?, data: None }))
     }
 
     /// Finds the next `12 0 obj`.
-    fn find_start(&mut self) -> Result<Option<(u64, u64)>> {
+    fn find_start(&mut self) -> Result<Option<((u64, u64), u64)>> {
         while let Some(at) = self.starts.find(b"obj")? {
             self.starts.go_to(at + 3);
             let lead = lead(self.file, at)?;
@@ -81,9 +94,9 @@ impl<'a> Objects<'a> {
             // Long runs of spaces or comments can push the numbers out of sight.
             let is_padded = lead.last().is_some_and(|&byte| is_space(byte))
                 && self.starts.peek(8)?.part(0, 8).trim_ascii_start().starts_with(b"<<");
-            match generation.and(digits).and_then(|digits| number(digits, 10)) {
-                Some(number) => return Ok(Some((number, at + 3))),
-                None if is_padded => return Ok(Some((0, at + 3))),
+            match digits.and_then(|digits| number(digits, 10)).zip(generation) {
+                Some(id) => return Ok(Some((id, at + 3))),
+                None if is_padded => return Ok(Some(((0, 0), at + 3))),
                 None => {}
             }
         }

@@ -9,6 +9,8 @@ pub(super) enum Token {
     Name(Vec<u8>),
     String(Vec<u8>),
     Integer(u64),
+    Negative(u64),
+    False,
     /// The number of an object.
     Reference(u64),
     /// `<<` or `[`.
@@ -106,8 +108,13 @@ impl Iterator for Tokens<'_> {
 
     fn next(&mut self) -> Option<Token> {
         let word = self.word();
-        if !word.is_empty() {
-            return Some(number(word, 10).map_or(Token::Other, |value| self.numeric(value)));
+        match word {
+            [] => {}
+            b"false" => return Some(Token::False),
+            [b'-', digits @ ..] => {
+                return Some(number(digits, 10).map_or(Token::Other, Token::Negative));
+            }
+            _ => return Some(number(word, 10).map_or(Token::Other, |value| self.numeric(value))),
         }
         let mut text = Vec::new();
         Some(match self.byte()? {
