@@ -1,0 +1,87 @@
+//! What the fuzz targets share.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+use tempfile::TempDir;
+use weirscan::{Compiler, Database, Report, ScanOptions, Scanner, Status};
+
+/// What parts the signatures in an input from the bytes that they are run on.
+pub const SEPARATOR: &[u8] = b"\n====\n";
+
+/// A path in a folder of this process's own.
+pub fn scratch(name: &str) -> PathBuf {
+    static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
+    FOLDER.path().join(name)
+}
+
+/// The folder of harmless signatures that reach each part of the engine.
+pub fn signature_folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("signatures")
+}
+
+/// Those signatures, compiled.
+pub fn database() -> &'static Database {
+    static DATABASE: LazyLock<Database> = LazyLock::new(|| {
+        Compiler::new().strict(true).add_path(signature_folder()).build().unwrap()
+    });
+    &DATABASE
+}
+
+/// Options that ask for everything, with limits that keep one run short.
+pub fn options() -> ScanOptions {
+    let mut options = ScanOptions::default();
+    (options.count, options.matches) = (true, true);
+    options.limits.max_members = 64;
+    options.limits.max_expanded = 1 << 20;
+    options.limits.max_window = 16 << 20;
+    options
+}
+
+/// Scans `bytes` whole, and in chunks by position, from a reader and as a stream. All must agree.
+pub fn scan_every_way(database: &Database, bytes: &[u8]) {
+    let whole = Scanner::new(database, options()).scan_bytes(bytes);
+    let mut options = options();
+    // The input decides the chunk size, so that a finding can be replayed from it alone.
+    let chunk_size = 1 + bytes.len() % 67;
+    (options.chunk_size, options.filter) = (chunk_size, bytes.len().is_multiple_of(2));
+    let mut scanner = Scanner::new(database, options);
+    let mut stream = scanner.stream();
+    bytes.chunks(chunk_size).for_each(|chunk| stream.feed(chunk));
+    let path = scratch("object");
+    fs::write(&path, bytes).unwrap();
+    for report in [stream.finish(), scanner.scan_reader(bytes), scanner.scan_file(path)] {
+        check_same(&whole, &report);
+    }
+}
+
+fn check_same(expected: &Report, found: &Report) {
+    assert_ne!(found.status(), Status::Error, "{found:?}");
+    assert_eq!(expected.status(), found.status(), "{expected:?} {found:?}");
+    assert_eq!(expected.detections(), found.detections());
+}
+
+/// Compiles signatures and runs them. An input is a byte that picks one of `extensions`, the
+/// signatures, and after a [`SEPARATOR`] the bytes to scan.
+pub fn compile_and_scan(extensions: &[&str], input: &[u8]) {
+    let Some((&choice, rest)) = input.split_first() else { return };
+    let (signatures, bytes) = match memchr::memmem::find(rest, SEPARATOR) {
+        Some(at) => (&rest[..at], &rest[at + SEPARATOR.len()..]),
+        None => (rest, rest),
+    };
+    let path =
+        scratch("signatures").with_extension(extensions[usize::from(choice) % extensions.len()]);
+    fs::write(&path, signatures).unwrap();
+    if let Ok(database) = Compiler::new().add_path(&path).build() {
+        database.verify().unwrap();
+        scan_every_way(&database, bytes);
+    }
+}
+
+/// The formats of the `clamav_signatures` target.
+pub const CLAMAV: &[&str] = &["ldb", "ndb", "hdb", "mdb", "imp", "db", "cdb", "cld"];
+/// The formats of the `native_signatures` target.
+pub const NATIVE: &[&str] = &["toml", "list", "sha256", "ign2"];
+/// The format of the `yara_rules` target.
+pub const YARA: &[&str] = &["yar"];

@@ -1,0 +1,7 @@
+//! weir's own formats: reading them, compiling them and running the result.
+
+#![no_main]
+
+use weirscan_fuzz::{NATIVE, compile_and_scan};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| compile_and_scan(NATIVE, input));

@@ -1,0 +1,43 @@
+//! The framing of clamd's commands and uploads. The daemon's two parsers are compiled in here.
+
+#![no_main]
+
+#[path = "../../src/serve/chunks.rs"]
+mod chunks;
+#[path = "../../src/serve/command.rs"]
+#[expect(dead_code, reason = "only the daemon uses the rest of this file")]
+mod command;
+
+use chunks::{Chunks, Progress};
+use command::{Command, Framed};
+
+/// The data of the upload that `bytes` start with, read `step` bytes at a time; how it ended; and
+/// how many bytes it took.
+fn upload(bytes: &[u8], step: usize) -> (Vec<u8>, Progress, usize) {
+    let (mut chunks, mut buffer) = (Chunks::new(1000), Vec::new());
+    let (mut data, mut used) = (Vec::new(), 0);
+    for read in bytes.chunks(step) {
+        buffer.extend(read);
+        let unframed = chunks.unframe(&mut buffer);
+        data.extend(&buffer[unframed.data]);
+        buffer.drain(..unframed.used);
+        used += unframed.used;
+        if unframed.progress != Progress::More {
+            return (data, unframed.progress, used);
+        }
+    }
+    (data, Progress::More, used)
+}
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let mut rest = input;
+    while let Framed::Whole(command, length) = command::frame(rest) {
+        assert!(length > 0 && length <= command::MAX_LENGTH + 1);
+        rest = &rest[length..];
+        if command == Command::Instream {
+            let whole = upload(rest, usize::MAX);
+            assert_eq!(upload(rest, 1 + input.len() % 7), whole);
+            rest = &rest[whole.2..];
+        }
+    }
+});
