@@ -70,6 +70,11 @@ impl Chooser {
         Ok(chosen)
     }
 
+    /// Whether the link's best atom has been chosen before.
+    pub(super) fn has_met(&self, link: &[Element]) -> bool {
+        best_window(link, |_| 0).is_some_and(|window| self.users.contains_key(&window.atom))
+    }
+
     fn penalty(&self, atom: &Atom) -> u32 {
         self.users.get(atom).map_or(0, |users| (users + 1).ilog2() * SHARING_PENALTY)
     }

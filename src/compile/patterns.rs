@@ -133,8 +133,9 @@ impl Patterns {
             placement.anchor != Anchor::Start || is_narrow(*placement) && !has_good_atoms()
         };
         let Some(placement) = pattern.placement.filter(waits) else {
-            let hint =
-                best_links(&forms).map(|links| self.add(&Pattern::anywhere(links))).transpose()?;
+            let hint = best_links(&forms, &self.chooser)
+                .map(|links| self.add(&Pattern::anywhere(links)))
+                .transpose()?;
             let atomised = self.atomise(forms, pattern.placement)?;
             let repeats = atomised.repeats(by_identity);
             let mut compiled = Compiled::new(Lookup::Search(atomised.uses), repeats);
@@ -290,7 +291,7 @@ impl Atomised {
 }
 
 /// The best link of each form, if the other links would cost the first pass far more.
-fn best_links(forms: &[Sequence]) -> Option<Vec<Sequence>> {
+fn best_links(forms: &[Sequence], chooser: &Chooser) -> Option<Vec<Sequence>> {
     if !forms.iter().any(|form| chain::has_wide_gap(form)) {
         return None;
     }
@@ -298,8 +299,11 @@ fn best_links(forms: &[Sequence]) -> Option<Vec<Sequence>> {
     for form in forms {
         let links = chain::split(form.clone()).into_iter().map(|link| {
             let (score, length) = atoms::plain_atom(&link.elements);
-            cost_of_all += cost_of(score, length);
-            (cost_of(score, length), link.elements)
+            // Every hit on a link that other chains have too is work for each of them.
+            let cost =
+                cost_of(score, length) + if chooser.has_met(&link.elements) { 2 * RARE } else { 0 };
+            cost_of_all += cost;
+            (cost, link.elements)
         });
         let (cost, link) = links.min_by_key(|(cost, _)| *cost)?;
         cost_of_best += cost;

@@ -28,7 +28,7 @@ impl Spool {
         self.memory.clear();
     }
 
-    /// After a failure, clear it before using it again.
+    /// After a failure it still holds what it did before.
     pub(crate) fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
         if self.size() + bytes.len() as u64 > self.most_in_all {
             let text = format!(
@@ -52,10 +52,9 @@ impl Spool {
             Some(file) => file,
             none => none.insert(tempfile::tempfile()?),
         };
-        for piece in [&self.memory, bytes] {
-            file.write_all_at(piece, self.in_file)?;
-            self.in_file += piece.len() as u64;
-        }
+        file.write_all_at(&self.memory, self.in_file)?;
+        file.write_all_at(bytes, self.in_file + self.memory.len() as u64)?;
+        self.in_file += (self.memory.len() + bytes.len()) as u64;
         self.memory.clear();
         Ok(())
     }

@@ -58,7 +58,8 @@ pub(crate) struct Plan {
     pub(crate) second_look: SecondLook,
 }
 
-/// What a stream must keep for the rules to be decided at its end.
+/// What a stream must keep for the rules to be decided at its end. The two ends matter
+/// even beside everything, for a stream that proves too long to keep.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct SecondLook {
     pub(crate) head: u64,
@@ -70,10 +71,15 @@ impl SecondLook {
     pub(crate) const EVERYTHING: SecondLook = SecondLook { head: 0, tail: 0, everything: true };
 
     pub(crate) fn union(self, other: SecondLook) -> SecondLook {
-        let (head, tail) = (self.head.max(other.head), self.tail.max(other.tail));
-        let everything =
-            self.everything || other.everything || head.max(tail) > MOST_KEPT_OF_AN_END;
-        if everything { SecondLook::EVERYTHING } else { SecondLook { head, tail, everything } }
+        let lengths = [self.head, other.head, self.tail, other.tail];
+        let is_too_long = lengths.iter().any(|&length| length > MOST_KEPT_OF_AN_END);
+        let [a, b, c, d] =
+            lengths.map(|length| if length > MOST_KEPT_OF_AN_END { 0 } else { length });
+        SecondLook {
+            head: a.max(b),
+            tail: c.max(d),
+            everything: self.everything || other.everything || is_too_long,
+        }
     }
 }
 

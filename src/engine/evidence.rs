@@ -1,5 +1,6 @@
 //! What is known of an object at its end, and the second look that finds out more.
 
+use std::ops::{Range, RangeInclusive};
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
@@ -14,7 +15,7 @@ use super::triggered::TestKey;
 use super::window::{Block, Window};
 use crate::content::{Ancestry, Executable, Kind, Source};
 use crate::database::{Database, Fault, Lookup, PatternId, PatternRecord, Reach};
-use crate::rule::{Placement, Sequence};
+use crate::rule::{Anchor, Placement, Sequence};
 
 /// How much is read at a time in a second pass.
 const PIECE: usize = 128 << 10;
@@ -44,6 +45,8 @@ pub(super) struct Evidence<'a> {
     pub(super) size: u64,
     /// `None` if the bytes cannot be read again.
     pub(super) source: Option<&'a dyn Source>,
+    /// The head and tail of a stream that was too long to keep; only what is in memory can be read.
+    pub(super) ends: Option<&'a dyn Source>,
     pub(super) coverage: Coverage,
     pub(super) search: &'a mut Search,
     pub(super) window: &'a mut Window,
@@ -78,7 +81,15 @@ impl<'a> Evidence<'a> {
             if self.lacks_hint(record)? {
                 return Ok(Knowledge::Absent);
             }
-            match (&record.lookup, self.whole_source()) {
+            let source = match (&record.lookup, self.ends) {
+                (Lookup::Probe { placement, reach, .. }, Some(ends))
+                    if self.is_within(ends, *placement, *reach)? =>
+                {
+                    Some(ends)
+                }
+                _ => self.whole_source(),
+            };
+            match (&record.lookup, source) {
                 (Lookup::Probe { placement, forms, reach }, Some(source)) => {
                     self.probe(id, *placement, forms, *reach, source)?
                 }
@@ -129,6 +140,29 @@ impl<'a> Evidence<'a> {
         Ok(in_first_pass || self.looked_for.contains(&id))
     }
 
+    /// The position and length of the text that a probe reads, and where in it the starts lie.
+    fn probed_text(&self, starts: RangeInclusive<u64>, reach: Reach) -> (u64, usize, Range<usize>) {
+        let (first, last) = (*starts.start(), (self.size - 1).min(*starts.end()));
+        let base = first.saturating_sub(reach.behind as u64);
+        let end = self.size.min(last.saturating_add(reach.ahead.max(1) as u64));
+        (base, (end - base) as usize, (first - base) as usize..(last + 1 - base) as usize)
+    }
+
+    /// Whether all that a probe would read is in the ends of a stream.
+    fn is_within(
+        &mut self,
+        ends: &dyn Source,
+        placement: Placement,
+        reach: Reach,
+    ) -> Result<bool, Fault> {
+        let is_fixed = matches!(placement.anchor, Anchor::Start | Anchor::End);
+        Ok(is_fixed
+            && self.starts(placement)?.into_iter().all(|starts| {
+                let (base, length, _) = self.probed_text(starts, reach);
+                ends.in_memory(base, length).is_some()
+            }))
+    }
+
     fn probe(
         &mut self,
         id: PatternId,
@@ -138,10 +172,8 @@ impl<'a> Evidence<'a> {
         source: &dyn Source,
     ) -> Result<(), Fault> {
         for starts in self.starts(placement)? {
-            let (first, last) = (*starts.start(), (self.size - 1).min(*starts.end()));
-            let base = first.saturating_sub(reach.behind as u64);
-            let range = (first - base) as usize..(last + 1 - base) as usize;
-            let text = source.read(base, (range.end - 1).saturating_add(reach.ahead.max(1)))?;
+            let (base, length, range) = self.probed_text(starts, reach);
+            let text = source.read(base, length)?;
             self.search.probe(
                 self.database,
                 id,

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::content::{Source, Spool};
+use crate::content::{Extent, Source, Spool};
 use crate::database::SecondLook;
 
 pub(super) struct Kept {
@@ -34,38 +34,50 @@ impl Kept {
         (self.keeps_everything, self.loss) = (true, None);
     }
 
-    /// From here on, keeps only what `second_look` asks for, and `history` more bytes of the tail.
-    pub(super) fn narrow(&mut self, second_look: SecondLook, history: usize) {
-        self.keeps_everything = second_look.everything;
-        if !second_look.everything {
-            let ends = &mut self.ends;
-            ends.head.clear();
-            ends.tail.clear();
-            (ends.size, ends.head_length) = (0, second_look.head as usize);
-            ends.tail_length =
-                if second_look.tail > 0 { second_look.tail as usize + history } else { 0 };
-            ends.push(self.spool.in_memory(0, self.spool.size() as usize).unwrap_or_default());
-            self.spool.clear();
-        }
+    /// From here on, keeps only the ends that `second_look` asks for, and `history` more bytes of
+    /// the tail. Shows `visit` all that it had.
+    pub(super) fn narrow(
+        &mut self,
+        second_look: SecondLook,
+        history: usize,
+        mut visit: impl FnMut(&[u8]),
+    ) -> io::Result<()> {
+        let Kept { spool, ends, .. } = self;
+        self.keeps_everything = false;
+        ends.head.clear();
+        ends.tail.clear();
+        (ends.size, ends.head_length) = (0, second_look.head as usize);
+        ends.tail_length =
+            if second_look.tail > 0 { second_look.tail as usize + history } else { 0 };
+        let shown = Extent { offset: 0, size: spool.size() }.read(spool, |bytes| {
+            ends.push(bytes);
+            visit(bytes);
+        });
+        spool.clear();
+        shown
     }
 
-    pub(super) fn push(&mut self, bytes: &[u8]) {
-        if !self.keeps_everything {
-            self.ends.push(bytes);
-        } else if self.loss.is_none()
-            && let Err(error) = self.spool.push(bytes)
-        {
-            self.spool.clear();
-            self.loss = Some(error);
+    /// Fails if the spool cannot take the bytes.
+    pub(super) fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.keeps_everything {
+            return self.spool.push(bytes);
         }
+        self.ends.push(bytes);
+        Ok(())
     }
 
+    /// All that the rules may read, unless some of that was lost.
     pub(super) fn source(&self) -> Option<&dyn Source> {
         if self.keeps_everything {
-            self.loss.is_none().then_some(&self.spool)
+            Some(&self.spool)
         } else {
-            Some(&self.ends)
+            self.loss.is_none().then_some(&self.ends)
         }
+    }
+
+    /// What is left after a loss, and why that was.
+    pub(super) fn remains(&self) -> Option<(&dyn Source, &io::Error)> {
+        self.loss.as_ref().map(|loss| (&self.ends as &dyn Source, loss))
     }
 }
 

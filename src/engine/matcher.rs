@@ -1,5 +1,7 @@
 //! Takes one run of bytes in chunks, and says at its end which signatures match.
 
+use std::io;
+
 use super::digests::{Digests, Outlook};
 use super::evidence::{Coverage, Evidence};
 use super::finder::Finder;
@@ -91,12 +93,17 @@ impl Matcher {
         if self.input == Input::Held
             && bytes.len() as u64 + self.kept.spool.size() > self.pass.settings.most_held()
         {
-            let second_look = self.pass.database.plan(self.pass.kind).second_look;
-            self.release(if second_look.everything { Outlook::Spooled } else { Outlook::Nothing });
-            self.kept.narrow(second_look, self.pass.window.history());
+            match self.pass.database.plan(self.pass.kind).second_look.everything {
+                true => self.release(Outlook::Spooled),
+                false => self.let_go(),
+            }
         }
-        if self.input != Input::Lasting {
-            self.kept.push(bytes);
+        if self.input != Input::Lasting
+            && let Err(loss) = self.kept.push(bytes)
+        {
+            self.let_go();
+            self.kept.loss = Some(loss);
+            return self.feed(bytes);
         }
         if self.input != Input::Held {
             self.pass.feed(bytes);
@@ -148,7 +155,7 @@ impl Matcher {
         let mut findings = Findings::default();
         if let Err(fault) = self.pass.finish(
             source,
-            self.kept.loss.as_ref().map(ToString::to_string),
+            self.kept.remains().filter(|_| is_whole),
             is_whole,
             &mut findings,
         ) {
@@ -157,6 +164,19 @@ impl Matcher {
         findings.tidy(&self.pass.settings);
         self.kept.start();
         findings
+    }
+
+    /// Stops keeping everything, and so begins a first pass anew that leaves nothing for a second.
+    fn let_go(&mut self) {
+        let Matcher { pass, kept, input } = self;
+        *input = Input::Flowing;
+        pass.start(Outlook::Nothing);
+        let second_look = pass.database.plan(pass.kind).second_look;
+        if let Err(error) =
+            kept.narrow(second_look, pass.window.history(), |bytes| pass.feed(bytes))
+        {
+            pass.fault = Some(error.into());
+        }
     }
 
     /// Begins the first pass with the bytes that were held.
@@ -214,7 +234,7 @@ impl FirstPass {
     fn finish(
         &mut self,
         source: Option<&dyn Source>,
-        obstacle: Option<String>,
+        remains: Option<(&dyn Source, &io::Error)>,
         is_whole: bool,
         findings: &mut Findings,
     ) -> Result<(), Fault> {
@@ -236,7 +256,8 @@ impl FirstPass {
             window: &mut self.window,
             looked_for: Default::default(),
             wanted: Vec::new(),
-            obstacle,
+            ends: remains.map(|(ends, _)| ends),
+            obstacle: remains.map(|(_, loss)| loss.to_string()),
             given_up: Vec::new(),
             path: &self.path,
             ancestry: self.ancestry,

@@ -10,6 +10,7 @@ mod limits;
 mod lists;
 mod native;
 mod starter;
+mod streams;
 
 use support::Sandbox;
 use weirscan::{Compiler, Database, Error, ScanOptions, Scanner};

@@ -37,9 +37,10 @@ impl Judge<'_, '_> {
         {
             return Ok(Truth::Unknown);
         }
-        let (source, size) = (evidence.source, evidence.size);
-        let object =
-            Rc::clone(evidence.object.get_or_insert_with(|| Rc::new(Object::new(source, size))));
+        let (source, ends, size) = (evidence.source, evidence.ends, evidence.size);
+        let object = Rc::clone(
+            evidence.object.get_or_insert_with(|| Rc::new(Object::new(source, ends, size))),
+        );
         object.begin_script();
         let outcome = Evaluator::new(self, &script.nodes, &object).holds();
         match (object.take_interruption(), outcome) {

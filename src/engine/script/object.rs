@@ -21,6 +21,8 @@ const WORK_PER_PAGE: u64 = 1000;
 pub(in crate::engine) struct Object<'a> {
     context: Context<'a>,
     has_bytes: bool,
+    /// What is left of a stream whose bytes could not be kept.
+    ends: Option<&'a dyn Source>,
     work_per_script: Cell<u64>,
     pub(super) size: u64,
     /// The first page, and the one that was last read of the others, each with its offset.
@@ -28,13 +30,18 @@ pub(in crate::engine) struct Object<'a> {
 }
 
 impl<'a> Object<'a> {
-    pub(super) fn new(source: Option<&'a dyn Source>, size: u64) -> Object<'a> {
+    pub(super) fn new(
+        source: Option<&'a dyn Source>,
+        ends: Option<&'a dyn Source>,
+        size: u64,
+    ) -> Object<'a> {
         const NO_BYTES: &[u8] = &[];
         let context = Context::new(source.unwrap_or(&NO_BYTES));
         let work_per_script = BASE_WORK.saturating_add(size.saturating_mul(WORK_PER_BYTE)).into();
         Object {
             context,
             has_bytes: source.is_some(),
+            ends,
             work_per_script,
             size,
             pages: RefCell::default(),
@@ -63,6 +70,10 @@ impl<'a> Object<'a> {
     pub(super) fn integer(&self, format: IntegerFormat, offset: i64) -> Result<Option<i64>, Halt> {
         let fits = |offset: &u64| offset + u64::from(format.width) <= self.size;
         let Some(offset) = u64::try_from(offset).ok().filter(fits) else { return Ok(None) };
+        if let Some(bytes) = self.ends.and_then(|ends| ends.in_memory(offset, format.width.into()))
+        {
+            return Ok(format.decode(bytes));
+        }
         let context = self.context()?;
         if let Some(bytes) = context.in_memory(offset, format.width.into()) {
             return Ok(format.decode(bytes));

@@ -74,6 +74,50 @@ fn a_rule_that_needs_more_than_was_kept_is_reported() {
 }
 
 #[test]
+fn patterns_and_both_ends_outlast_a_spool_that_is_full() {
+    let placed = |name: &str, text, anchor, offset| {
+        let mut rule = Rule { name: name.to_owned(), ..rule(bytes(text)) };
+        rule.patterns[0].placement = Some(Placement { anchor, offset, slack: 0 });
+        rule
+    };
+    let mut both = Rule { name: "both".to_owned(), ..rule(bytes("a rare marker")) };
+    both.patterns.push(Pattern::anywhere(vec![bytes("e")]));
+    both.condition = Condition::All(vec![Condition::Found(0), Condition::Found(1)]);
+    let database = compile([
+        placed("needs a spool", "never in this text", Anchor::End, -(20 << 20)),
+        placed("head", "he", Anchor::Start, 0),
+        placed("other head", "ho", Anchor::Start, 0),
+        placed("tail", "il", Anchor::End, -2),
+        both,
+    ]);
+    let text = [&b"head, a rare marker"[..], &[b'.'; 30_000], b"tail"].concat();
+    for (spool_in_memory, max_spool) in [(0, 0), (50, 20_000), (50, u64::MAX)] {
+        let mut matcher =
+            Matcher::new(&database, &Settings { spool_in_memory, max_spool, ..settings() });
+        let findings = scan(&mut matcher, &text, false, || 40);
+        let found: Vec<_> =
+            findings.detections.iter().map(|found| (&*found.name, found.count.unwrap())).collect();
+        assert_eq!(
+            (found, findings.reasons),
+            (vec![("head", 1), ("both", 4), ("tail", 1)], vec![])
+        );
+    }
+}
+
+#[test]
+fn chains_that_share_a_link_are_triggered_by_their_own() {
+    let database = compile((0..50).map(|number| {
+        let gap = vec![Element::Gap { min: 0, max: Some(1000) }];
+        rule([bytes("the first half"), gap, bytes(&format!("second half {number}"))].concat())
+    }));
+    database.keep_costs();
+    let text: Vec<u8> =
+        (0..100).flat_map(|number| format!("the first half {number}").into_bytes()).collect();
+    scan(&mut Matcher::new(&database, &settings()), &text, true, || 500);
+    assert_eq!(database.costs().unwrap().hits.values().sum::<u64>(), 100);
+}
+
+#[test]
 fn hashes_match_by_digest_and_size_and_allow_lists_are_told() {
     let text = b"some harmless content";
     for algorithm in Algorithm::ALL {
