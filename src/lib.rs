@@ -10,7 +10,6 @@ mod database;
 mod engine;
 mod error;
 mod modules;
-#[cfg(feature = "cli")]
 mod printable;
 #[cfg(feature = "cli")]
 mod quarantine;

@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Write};
 
-/// Displays bytes with everything that could move the cursor, end the line or reorder it escaped.
+/// Displays bytes, with `\xNN` for those that are not UTF-8 or could move the cursor, end the line
+/// or reorder it.
 pub(crate) struct Printable<'a>(pub(crate) &'a [u8]);
 
 /// Whether a terminal would act on the character rather than show it.
@@ -14,15 +15,18 @@ pub(crate) fn is_active(character: char) -> bool {
 
 impl fmt::Display for Printable<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let escape = |out: &mut fmt::Formatter<'_>, bytes: &[u8]| {
+            bytes.iter().try_for_each(|byte| write!(out, "\\x{byte:02x}"))
+        };
         for chunk in self.0.utf8_chunks() {
             for character in chunk.valid().chars() {
-                match character {
-                    _ if !is_active(character) => out.write_char(character)?,
-                    '\0'..='\x7f' => write!(out, "{}", (character as u8).escape_ascii())?,
-                    _ => write!(out, "{}", character.escape_unicode())?,
+                if is_active(character) {
+                    escape(out, character.encode_utf8(&mut [0; 4]).as_bytes())?;
+                } else {
+                    out.write_char(character)?;
                 }
             }
-            write!(out, "{}", chunk.invalid().escape_ascii())?;
+            escape(out, chunk.invalid())?;
         }
         Ok(())
     }
@@ -36,7 +40,7 @@ mod tests {
     fn only_what_a_terminal_would_act_on_is_escaped() {
         let shown = |bytes: &[u8]| Printable(bytes).to_string();
         assert_eq!(shown("a b/é漢'\"".as_bytes()), "a b/é漢'\"");
-        assert_eq!(shown(b"a\nb\x1b[2J\xff"), r"a\nb\x1b[2J\xff");
-        assert_eq!(shown("\u{9b}\u{202e}".as_bytes()), r"\u{9b}\u{202e}");
+        assert_eq!(shown(b"a\nb\x1b[2J\xff"), r"a\x0ab\x1b[2J\xff");
+        assert_eq!(shown("\u{9b}\u{202e}".as_bytes()), r"\xc2\x9b\xe2\x80\xae");
     }
 }

@@ -162,6 +162,6 @@ mod tests {
     #[test]
     fn neither_a_path_nor_a_name_can_end_a_line() {
         let verdict = Verdict::Found(vec!["A\0b: OK".into()]);
-        assert_eq!(verdict.lines(b"x: OK\n\xff"), [r"x: OK\n\xff: A\x00b: OK FOUND"]);
+        assert_eq!(verdict.lines(b"x: OK\n\xff"), [r"x: OK\x0a\xff: A\x00b: OK FOUND"]);
     }
 }

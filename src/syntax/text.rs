@@ -1,11 +1,12 @@
 //! Reading signature files as they are really saved: any common encoding, any line ending.
 
 use std::borrow::Cow;
-use std::fmt::Write as _;
 use std::io::{self, BufRead, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::printable::Printable;
 
 /// The longest line of a format that has one signature to a line.
 pub(crate) const MAX_LINE: usize = 1 << 20;
@@ -116,26 +117,12 @@ impl<R: BufRead> Lines<R> {
     }
 }
 
-/// Text that is safe to show: control characters and bytes that are not UTF-8 become `\xNN`.
+/// [`Printable`] as a string, with no copy of plain ASCII.
 pub(crate) fn printable(bytes: &[u8]) -> Cow<'_, str> {
     if bytes.iter().all(|byte| (b' '..=b'~').contains(byte)) {
         return std::str::from_utf8(bytes).unwrap_or_default().into();
     }
-    let mut text = String::new();
-    let escape = |text: &mut String, bytes: &[u8]| {
-        bytes.iter().for_each(|byte| _ = write!(text, "\\x{byte:02x}"));
-    };
-    for chunk in bytes.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            if character.is_control() {
-                escape(&mut text, character.encode_utf8(&mut [0; 4]).as_bytes());
-            } else {
-                text.push(character);
-            }
-        }
-        escape(&mut text, chunk.invalid());
-    }
-    text.into()
+    Printable(bytes).to_string().into()
 }
 
 /// The start of `bytes`, for a message.
@@ -180,10 +167,5 @@ mod tests {
                 assert_eq!(lines_of(&bytes, 64), [(1, "ab\u{e9}".into(), false)]);
             }
         }
-    }
-
-    #[test]
-    fn printable_text_has_no_control_characters() {
-        assert_eq!(printable(b"a\x1b[0m\xff\xc2\x9b\xc3\xa9"), "a\\x1b[0m\\xff\\xc2\\x9b\u{e9}");
     }
 }

@@ -75,7 +75,7 @@ fn a_folder_with_something_unreadable_gets_no_closing_ok() {
 fn a_file_name_cannot_forge_a_line() {
     let server = Server::start("");
     server.sandbox.write(OsStr::from_bytes(b"tree/x: OK\n\xff\ry"), MARKER);
-    assert_eq!(server.ask("nSCAN tree\n"), "tree/x: OK\\n\\xff\\ry: Test.Marker FOUND\n");
+    assert_eq!(server.ask("nSCAN tree\n"), "tree/x: OK\\x0a\\xff\\x0dy: Test.Marker FOUND\n");
     assert!(server.ask("nSCAN a: OK\0b\n").starts_with("a: OK\\x00b: File path check failure"));
 }
 
