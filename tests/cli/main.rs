@@ -4,6 +4,7 @@ mod databases;
 mod documents;
 mod help;
 mod interruptions;
+mod packaging;
 mod results;
 mod settings;
 #[path = "../support/mod.rs"]
