@@ -8,7 +8,7 @@ use crate::build::archive::*;
 use crate::build::stream::{gzip, lzma2};
 use crate::build::text::{SENDER, attachment, multipart};
 use crate::build::zip::{self, Member, zip};
-use crate::build::{join, office, patched};
+use crate::build::{Wrap, join, office, patched};
 use crate::rig::*;
 
 /// `levels` of zips, each with sixteen copies of the one below.
@@ -35,7 +35,7 @@ fn nesting_ends_at_the_limit_and_shallower_members_are_scanned() {
 
 #[test]
 fn the_deepest_nesting_fits_in_a_thread_s_stack() {
-    let wraps: [fn(&[u8]) -> Vec<u8>; 3] =
+    let wraps: [Wrap; 3] =
         [|inner| zip(&[("a", inner)]), |inner| seven_zip(SEVEN_ZIP_DEFLATE, &[("a", inner)]), gzip];
     for wrap in wraps {
         let nested = (0..60).fold(payload(), |inner, _| wrap(&inner));

@@ -3,12 +3,10 @@
 use weirscan::Cause;
 
 use crate::build::stream::{bzip2, gzip, swf, szdd, xz, zstd};
-use crate::build::{join, le32, patched};
+use crate::build::{Wrap, join, le32, patched};
 use crate::rig::*;
 
-type Compress = fn(&[u8]) -> Vec<u8>;
-
-const STREAMS: [(&str, Compress); 4] = [
+const STREAMS: [(&str, Wrap); 4] = [
     ("(gzip)", gzip),
     ("(bzip2)", bzip2),
     ("(xz)", |bytes| xz(bytes, 20)),

@@ -6,6 +6,9 @@ pub mod stream;
 pub mod text;
 pub mod zip;
 
+/// Puts bytes in a container.
+pub type Wrap = fn(&[u8]) -> Vec<u8>;
+
 /// Names and contents.
 pub type Files<'a> = &'a [(&'a str, &'a [u8])];
 
