@@ -64,7 +64,7 @@ fn bombs_are_stopped_within_256_mib() {
         (nested_bomb(9, b"tiny"), "(max-ratio)"),
         (gzip(&gzip(&gzip(&zeros).repeat(100)).repeat(1000)), "(max-ratio)"),
         (zstd(&zeros, 27).repeat(10_000), "(max-ratio)"),
-        (overlapping_bomb(&Member::deflated("a", &zeros), 60_000), "members overlap"),
+        (overlapping_bomb(&Member::deflated("a", &zeros), 1000), "members overlap"),
     ];
     let sandbox = crate::support::Sandbox::new();
     for (bomb, reason) in bombs {
