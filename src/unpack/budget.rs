@@ -48,7 +48,7 @@ impl Default for Limits {
 
 /// Expansion up to here is not held against the ratio.
 const FREE_EXPANSION: u64 = 1 << 30;
-/// What opening a member counts as against the ratio, so that empty ones are not free.
+/// What a member or a new decoder counts as against the ratio, so that empty ones are not free.
 const MEMBER_COST: u64 = 4 << 10;
 /// A bomb must not hide its neighbours, so this many times they get a little more.
 const REPRIEVES: u32 = 64;
@@ -77,6 +77,7 @@ pub(crate) struct Budget {
     input: Cell<u64>,
     expanded: Cell<u64>,
     members: Cell<u64>,
+    decoders: Cell<u64>,
     window: Cell<u64>,
     /// Bytes handled, by decoders and by the parsers around them.
     work: Cell<u64>,
@@ -126,6 +127,12 @@ impl Budget {
         self.expand(0)
     }
 
+    /// Counts one more of the streams that a member is made of.
+    pub(super) fn start_decoder(&self) -> Result<()> {
+        self.decoders.set(self.decoders.get() + 1);
+        self.expand(0)
+    }
+
     pub(super) fn too_deep(&self) -> Limit {
         Limit::Nesting(self.limits.max_nesting)
     }
@@ -154,7 +161,7 @@ impl Budget {
     }
 
     fn cost(&self) -> u64 {
-        self.expanded.get().saturating_add(self.members.get() * MEMBER_COST)
+        self.expanded.get().saturating_add((self.members.get() + self.decoders.get()) * MEMBER_COST)
     }
 
     /// Lets the outermost archive go on to its next member after this one used up the bytes.

@@ -5,8 +5,8 @@ use std::time::Duration;
 use weirscan::{Cause, Status};
 
 use crate::build::archive::*;
-use crate::build::stream::{gzip, lzma2};
-use crate::build::text::{SENDER, attachment, multipart};
+use crate::build::stream::{deflate, gzip, lzma2, zlib};
+use crate::build::text::{SENDER, attachment, multipart, pdf, pdf_stream};
 use crate::build::zip::{self, Member, zip};
 use crate::build::{Wrap, join, office, patched};
 use crate::rig::*;
@@ -144,4 +144,22 @@ fn headers_that_each_point_at_much_of_the_file_are_not_read_for_ever() {
     let rar5 = join(&[b"Rar!\x1a\x07\x01\0", &crate::build::crc(&[3, 1, 0, 0]), &[3, 1, 0, 0]]);
     let file = join(&[b"host", &join(&[&rar5, &[0, 0, 0, 0, 0xff, 0xff, 0x7f]]).repeat(100_000)]);
     assert_reason(&Rig::standard().scanner().scan_bytes(&file), Cause::Limit, "over and over");
+}
+
+#[test]
+fn what_passes_between_pdf_filters_is_paid_for() {
+    let empty_blocks = join(&[b"\x78\x9c", &b"\0\0\0\xff\xff".repeat(100_000), b"\x03\0"]);
+    let document = pdf(&[&pdf_stream("/Filter [/Fl /Fl]", &zlib(&empty_blocks))]);
+    is_clean(&document);
+    let report = Rig::limited(|limits| limits.max_expanded = 100_000).scan(&document);
+    assert_reason(&report, Cause::Limit, "(max-expanded)");
+}
+
+#[test]
+fn decoders_in_a_stack_are_refused_in_7z() {
+    let twice = deflate(&*deflate(&b"hello"[..]));
+    let folder = join(&[&[7, 11, 1, 0, 2], &SEVEN_ZIP_DEFLATE.repeat(2), &[1, 0, 12, 5, 7, 0]]);
+    let header =
+        join(&[&[1, 4, 6, 0, 1, 9, twice.len() as u8, 0], &folder, &[8, 0, 0, 5, 1, 0, 0]]);
+    is_incomplete(&seven_zip_frame(&twice, &header), Cause::Unopenable, "in a stack");
 }

@@ -63,6 +63,7 @@ fn bombs_are_stopped_within_256_mib() {
         (nested_bomb(6, &zeros), "(max-ratio)"),
         (nested_bomb(9, b"tiny"), "(max-ratio)"),
         (gzip(&gzip(&gzip(&zeros).repeat(100)).repeat(1000)), "(max-ratio)"),
+        (gzip(&gzip(b"").repeat(500_000)).repeat(1000), "(max-ratio)"),
         (zstd(&zeros, 27).repeat(10_000), "(max-ratio)"),
         (overlapping_bomb(&Member::deflated("a", &zeros), 1000), "members overlap"),
     ];

@@ -6,7 +6,7 @@ use crate::content::Container;
 use crate::unpack::budget::Overlap;
 use crate::unpack::fields::{Fields, join_path, utf16};
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{Entry, Format, Input, Members, Opener, Problem, Region, Result, Seeking};
 
 pub(in crate::unpack) struct Iso;
 
@@ -125,7 +125,7 @@ impl Walk<'_> {
         mut enter: impl FnMut(Vec<u8>, Extent) -> Result<()>,
     ) -> Result<()> {
         let mut records = self.image.exactly(directory.offset, directory.size);
-        let mut records = crate::unpack::Input::new(&mut records, None);
+        let mut records = Input::new(&mut records, None);
         let mut earlier: Option<Extent> = None;
         while let Some(length) = records.peek_byte()? {
             if usize::from(length) <= FIXED_PART {

@@ -9,6 +9,7 @@ mod text;
 
 use std::io::{self, BufRead, Read};
 
+use super::budget::Budget;
 use super::input::read_buffered;
 use super::problem::{Problem, Result};
 pub(super) use compression::{
@@ -42,15 +43,18 @@ impl<F: FnMut(&[u8], &mut [u8]) -> Progress> Step for F {
 /// `next` gives the decoder for the stream that starts here, if one does.
 pub(super) fn concatenated<R: BufRead, S: Step>(
     input: R,
-    next: impl FnMut(&mut R) -> Result<Option<S>>,
+    budget: &Budget,
+    mut next: impl FnMut(&mut R) -> Result<Option<S>>,
 ) -> impl Read {
+    let next = move |input: &mut R| {
+        next(input)?.map(|step| budget.start_decoder().map(|()| step)).transpose()
+    };
     Decoder { input, next, step: None, failure: None }
 }
 
 /// Reads one stream.
-pub(super) fn decode(input: impl BufRead, step: impl Step) -> impl Read {
-    let mut step = Some(step);
-    concatenated(input, move |_| Ok(step.take()))
+pub(super) fn decode<R: BufRead>(input: R, step: impl Step) -> impl Read {
+    Decoder { input, next: |_: &mut R| Ok(None), step: Some(step), failure: None }
 }
 
 struct Decoder<R, S, F> {
@@ -117,6 +121,15 @@ impl<F: FnMut(&mut Vec<u8>) -> Result<bool>> Read for Blocks<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         read_buffered(self, buffer)
     }
+}
+
+/// Pays for the output of a decoder that feeds another, and so is no member's.
+pub(super) fn charged(mut input: impl BufRead, budget: &Budget) -> impl BufRead {
+    blocks(move |out| {
+        out.extend_from_slice(input.fill_buf()?);
+        input.consume(out.len());
+        budget.expand(out.len() as u64).map(|()| !out.is_empty())
+    })
 }
 
 /// The last `N` bytes of output, for the small LZ77 formats.

@@ -5,7 +5,7 @@
 
 use std::io::Read;
 
-use crate::unpack::fields::{Fields, starts_with_any_case, unescape_hex};
+use crate::unpack::fields::{Fields, number, starts_with_any_case, unescape_hex};
 use crate::unpack::input::Pull;
 use crate::unpack::region::Cursor;
 use crate::unpack::{Result, codec};
@@ -135,17 +135,16 @@ fn parameters(mut field: &[u8], name: &[u8]) -> Vec<Vec<u8>> {
         match suffix {
             _ if !starts_with_any_case(key, name) => {}
             [] => values.push(value),
-            [b'*', number @ ..] => {
-                let is_escaped = number.is_empty() || number.ends_with(b"*");
-                let number =
-                    crate::unpack::fields::number(number.strip_suffix(b"*").unwrap_or(number), 10);
-                pieces.push((number, if is_escaped { unescape_piece(&value) } else { value }));
+            [b'*', place @ ..] => {
+                let is_escaped = place.is_empty() || place.ends_with(b"*");
+                let place = number(place.strip_suffix(b"*").unwrap_or(place), 10);
+                pieces.push((place, if is_escaped { unescape_piece(&value) } else { value }));
             }
             _ => {}
         }
     }
     if !pieces.is_empty() {
-        pieces.sort_by_key(|&(number, _)| number);
+        pieces.sort_by_key(|&(place, _)| place);
         values.insert(0, pieces.into_iter().flat_map(|(_, piece)| piece).collect());
     }
     values

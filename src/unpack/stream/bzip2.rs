@@ -22,7 +22,7 @@ impl Format for Bzip2 {
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
     let budget = members.budget;
-    let content = codec::concatenated(input, |input| {
+    let content = codec::concatenated(input, budget, |input| {
         starts_stream(input.peek(10)?).then(|| codec::bzip2(budget)).transpose()
     });
     members.add(Entry::new(Container::Bzip2, "(bzip2)"), content)

@@ -18,7 +18,7 @@ impl Format for Gzip {
 }
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
-    let content = codec::concatenated(input, |input| {
+    let content = codec::concatenated(input, members.budget, |input| {
         Ok((input.peek(MAGIC.len())? == MAGIC).then(codec::gzip))
     });
     members.add(Entry::new(Container::Gzip, "(gzip)"), content)

@@ -20,7 +20,7 @@ impl Format for Xz {
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
     let budget = members.budget;
-    let content = codec::concatenated(input, |input| {
+    let content = codec::concatenated(input, budget, |input| {
         input.pull_while(&mut Vec::new(), 0, |padding| padding == 0)?;
         (input.peek(MAGIC.len())? == MAGIC).then(|| codec::xz(budget)).transpose()
     });

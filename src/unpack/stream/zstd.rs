@@ -22,7 +22,7 @@ impl Format for Zstd {
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
     let budget = members.budget;
-    let content = codec::concatenated(input, |input| {
+    let content = codec::concatenated(input, budget, |input| {
         let header = input.peek(codec::ZSTD_HEADER)?;
         starts_frame(header).then(|| codec::zstd(header, budget)).transpose()
     });

@@ -2,6 +2,8 @@
 
 mod header_cost;
 
+use std::io::Read;
+
 use sevenz_rust2::{Archive, Block, BlockDecoder, EncoderMethod, Error, Password};
 
 use crate::content::Container;
@@ -53,8 +55,11 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members) -> Result<u
             encrypted,
             ..Entry::new(Container::SevenZip, file.name()).sized(file.size)
         };
-        let window =
-            if encrypted { Err(Problem::Encrypted) } else { budget.reserve(memory(block)) };
+        let window = match encrypted {
+            true => Err(Problem::Encrypted),
+            false if is_stacked(block) => Err(Problem::unsupported("7z coders in a stack")),
+            false => budget.reserve(memory(block)),
+        };
         if let Err(problem) = &window {
             for file in decoder.entries() {
                 members.refuse(entry(file), problem.clone())?;
@@ -75,7 +80,7 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members) -> Result<u
     Ok(offset.saturating_add(size))
 }
 
-fn drain(content: &mut dyn std::io::Read, budget: &Budget) -> Result<()> {
+fn drain(content: &mut dyn Read, budget: &Budget) -> Result<()> {
     let mut buffer = [0; 4096];
     // A failure has been reported for the member, and the next one may be sound.
     while let Ok(count @ 1..) = content.read(&mut buffer) {
@@ -86,6 +91,18 @@ fn drain(content: &mut dyn std::io::Read, budget: &Budget) -> Result<()> {
 
 fn is_cipher(method: &[u8]) -> bool {
     method == EncoderMethod::ID_AES256_SHA256
+}
+
+/// Whether one decoder may feed another, where the budget would not see what passes between
+/// them. BCJ2 has up to four side by side, of kinds that cannot take much and give nothing.
+fn is_stacked(block: &Block) -> bool {
+    let count = |methods: &[&[u8]]| {
+        block.coders.iter().filter(|coder| methods.contains(&coder.encoder_method_id())).count()
+    };
+    let steady = count(&[EncoderMethod::ID_LZMA, EncoderMethod::ID_LZMA2, EncoderMethod::ID_PPMD]);
+    let others = count(&[EncoderMethod::ID_DEFLATE, EncoderMethod::ID_BZIP2]);
+    let most = if others == 0 && count(&[EncoderMethod::ID_BCJ2]) == 1 { 4 } else { 1 };
+    steady + others > most
 }
 
 /// Dictionaries grow with the output, so a small archive may name a large one.

@@ -5,6 +5,8 @@
 mod compound;
 mod vba;
 
+use std::io::Read;
+
 use super::package::{LONGEST_HEADER, Package};
 use crate::content::Container;
 use crate::unpack::budget::Overlap;
@@ -94,8 +96,7 @@ fn add_slide_objects(stream: Region, path: &[u8], members: &mut Members) -> Resu
                 // The data may stop without a last block, once it has reached the stated size.
                 let size = object.read(0, 4)?.le32(0).into();
                 let content = codec::zlib(object.from(4).cursor());
-                members
-                    .add_opened(entry, content.map(|content| std::io::Read::take(content, size)))?;
+                members.add_opened(entry, content.map(|content| content.take(size)))?;
             } else {
                 members.add(entry, object.cursor())?;
             }

@@ -15,7 +15,9 @@ use crate::content::Container;
 use crate::unpack::budget::Overlap;
 use crate::unpack::fields::Fields;
 use crate::unpack::region::Cursor;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{
+    Budget, Entry, Format, Members, Opener, Problem, Region, Result, Seeking, codec,
+};
 use cipher::Cipher;
 use filter::Reader;
 use index::{Index, Lock};
@@ -45,7 +47,8 @@ fn open(file: Region, members: &mut Members) -> Result<u64> {
         members.note(Problem::Encrypted);
     }
     let overlap = Overlap::new(file.size());
-    let mut document = Document { file, index, overlap, ends: file.cursor() };
+    let mut document =
+        Document { file, budget: members.budget, index, overlap, ends: file.cursor() };
     let mut objects = Objects::new(file);
     while let Some(object) = objects.next()? {
         add_scripts(&object.text, object.id, document.cipher(), members)?;
@@ -86,6 +89,7 @@ fn decrypt_string(string: &[u8], id: (u64, u64), cipher: Option<&Cipher>) -> Opt
 
 struct Document<'a> {
     file: Region<'a>,
+    budget: &'a Budget,
     index: Index<'a>,
     overlap: Overlap,
     /// Stands at the last `endstream` that was searched for, so no search is made twice.
@@ -192,6 +196,9 @@ impl<'a> Document<'a> {
             let own =
                 if is_one_dictionary { Some(parameters) } else { items(parameters).nth(place) };
             let own = index.resolve(own.unwrap_or_default());
+            if applied > 0 {
+                reader = Box::new(codec::charged(reader, self.budget));
+            }
             reader = filter::apply(name, |key| index.integer(own, key), reader)?;
             applied += 1;
         }

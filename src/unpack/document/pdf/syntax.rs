@@ -1,7 +1,7 @@
 //! PDF's tokens (ISO 32000, section 7.2). Objects are looked into, never built.
 
 use crate::unpack::codec;
-use crate::unpack::fields::{Fields, number, unescape_hex};
+use crate::unpack::fields::{Fields, number, unescape_hex, utf16};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Token {
@@ -176,7 +176,7 @@ pub(super) fn get<'a>(dictionary: &'a [Token], key: &[u8]) -> &'a [Token] {
 /// Text strings are in UTF-16 if they start with its mark.
 pub(super) fn text(string: &[u8]) -> Vec<u8> {
     match string.has(0, b"\xfe\xff") {
-        true => crate::unpack::fields::utf16(&string[2..], u16::from_be_bytes).into(),
+        true => utf16(&string[2..], u16::from_be_bytes).into(),
         false => string.to_vec(),
     }
 }
