@@ -9,7 +9,9 @@ use notify::{Config, Event, EventKindMask, RecommendedWatcher, RecursiveMode, Wa
 use walkdir::WalkDir;
 use walkdir::os::unix::MetadataExt;
 
-/// Changes whenever a file at or under the paths is written, replaced, added or removed.
+use crate::scan::walk::has_signature_extension;
+
+/// Changes whenever a signature file at or under the paths is written, replaced, added or removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Fingerprint {
     hash: u64,
@@ -22,7 +24,10 @@ impl Fingerprint {
         let mut newest = None;
         let walks =
             paths.iter().flat_map(|path| WalkDir::new(path).follow_links(true).sort_by_file_name());
-        for entry in walks.flatten() {
+        // A log or state file in the folder must not count, or each reload would cause the next.
+        let counted =
+            walks.flatten().filter(|e| e.depth() == 0 || has_signature_extension(e.path()));
+        for entry in counted {
             if let Some(file) = entry.metadata().ok().filter(|metadata| metadata.is_file()) {
                 let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
                 (entry.path(), file.dev(), file.ino(), file.len(), times).hash(&mut hasher);

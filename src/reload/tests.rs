@@ -90,3 +90,14 @@ fn one_ruined_file_among_good_ones_keeps_the_old_set_until_it_is_mended() {
     write_signatures(&ruined, 4);
     wait_until(|| reloader.current().signature_count() == 5);
 }
+
+#[test]
+fn other_files_in_a_folder_are_no_change_unless_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = folder.path().join("weir.log");
+    let fingerprints = || [folder.path(), &log].map(|path| Fingerprint::of(&[path.to_owned()]));
+    let before = fingerprints();
+    fs::write(&log, "reloaded").unwrap();
+    let after = fingerprints();
+    assert!(after[0] == before[0] && after[1] != before[1]);
+}

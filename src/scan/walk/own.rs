@@ -68,7 +68,7 @@ fn place_of(path: &Path) -> Option<(OsString, PathBuf)> {
     Some((path.file_name()?.to_owned(), folder))
 }
 
-fn has_signature_extension(path: &Path) -> bool {
+pub(crate) fn has_signature_extension(path: &Path) -> bool {
     let extension = path.extension().and_then(|extension| extension.to_str());
     extension.map(str::to_ascii_lowercase).is_some_and(|extension| {
         matches!(&*extension, "wdb" | "cvd" | "cld") || Format::named(&extension).is_some()
