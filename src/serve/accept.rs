@@ -16,6 +16,7 @@ use super::listener::{Listener, Transport};
 use super::reply::Refusal;
 use super::wire::{self, Output};
 use super::{Service, http};
+use crate::scan::walk::STACK_SIZE;
 
 /// How many clients past the limit get the time to be told so in their own framing.
 pub(super) const OVERFLOW: usize = 64;
@@ -84,7 +85,8 @@ fn admit(service: &Arc<Service>, overflow: &Arc<Seats>, socket: OwnedFd, transpo
 }
 
 fn spawn(seat: Seat, job: impl FnOnce() + Send + 'static) -> bool {
-    let spawned = thread::Builder::new().name("client".into()).spawn(move || {
+    let thread = thread::Builder::new().name("client".into()).stack_size(STACK_SIZE);
+    let spawned = thread.spawn(move || {
         job();
         drop(seat);
     });

@@ -29,6 +29,7 @@ use rustix::process::{Resource, getrlimit};
 
 use crate::content::SpoolSpace;
 use crate::reload::Reloader;
+use crate::scan::walk::STACK_SIZE;
 use crate::sync::lock;
 use capacity::Seats;
 use listener::{ListenError, Listener};
@@ -146,7 +147,8 @@ impl Service {
             given.into_iter().for_each(|job| job());
             drop(seat);
         };
-        match thread::Builder::new().name("helper".into()).spawn_scoped(scope, helper) {
+        let thread = thread::Builder::new().name("helper".into()).stack_size(STACK_SIZE);
+        match thread.spawn_scoped(scope, helper) {
             Ok(_) => give.send(job).map_err(|unsent| unsent.0),
             Err(_) => Err(job),
         }
