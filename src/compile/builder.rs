@@ -8,8 +8,8 @@ use super::patterns::{Compiled, Patterns};
 use super::{lead, triggers};
 use crate::content::Kind;
 use crate::database::{
-    Catalog, Database, Fault, HashRows, Lookup, Need, PatternId, Plan, Records, Repeats, RuleId,
-    RuleRecord, SecondLook, Writer,
+    Catalog, Database, Fault, HashRows, Lookup, Need, PatternId, Plan, Records, RuleId, RuleRecord,
+    SecondLook, Writer,
 };
 use crate::rule::{Condition, HashRule, Rule, Scope, Subject};
 

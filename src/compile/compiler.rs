@@ -156,7 +156,7 @@ impl Compiler {
         let listener = self.listener.as_deref();
         let mut bundle = Bundle::new(self.options.clone());
         let meter = Meter::start(listener, Stage::Reading, listing.size());
-        let outdated = listing.read_into(&mut bundle, &meter)?;
+        let outdated = listing.read_into(&mut bundle, self.access(), &meter)?;
         let notes = outdated.into_iter().map(rebuild_note).collect();
         let (database, included) = load(bundle, notes, listener)?;
         Ok(cache.and_then(|cache| cache.store(&database, &included)).unwrap_or(database))

@@ -19,7 +19,7 @@ pub(crate) use entry::Entry;
 pub(crate) use executable::{Executable, Extent};
 pub(crate) use kind::Kind;
 pub(crate) use normalise::{Buffer, Encoding, HtmlNormaliser, HtmlViews, TextNormaliser};
-pub(crate) use source::{FileSource, Source, shrank};
+pub(crate) use source::{FileSource, Source};
 pub(crate) use space::SpoolSpace;
 pub(crate) use spool::Spool;
 pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, classify};

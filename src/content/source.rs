@@ -97,6 +97,6 @@ impl Source for FileSource<'_> {
 }
 
 /// The error for a file that ends before the size it had when its scan began.
-pub(crate) fn shrank() -> io::Error {
+fn shrank() -> io::Error {
     io::Error::new(io::ErrorKind::UnexpectedEof, "the file shrank while it was being scanned")
 }

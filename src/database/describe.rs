@@ -53,11 +53,17 @@ impl Database {
             .flat_map(|subject| Algorithm::ALL.map(|algorithm| (subject, algorithm)))
         {
             found.extend(self.hashes(subject, algorithm).named(algorithm, name)?.into_iter().map(
-                |(digest, size)| {
+                |row| {
                     vec![
-                        ("digest", format!("{algorithm:?} {}", hex::encode(digest)).to_lowercase()),
+                        (
+                            "digest",
+                            format!("{algorithm:?} {}", hex::encode(row.digest)).to_lowercase(),
+                        ),
                         ("of", subject.words().to_owned()),
-                        ("size", size.map_or("any".to_owned(), |size| size.to_string())),
+                        (
+                            "size",
+                            row.stated_size().map_or("any".to_owned(), |size| size.to_string()),
+                        ),
                     ]
                 },
             ));

@@ -93,17 +93,13 @@ impl<'a> Hashes<'a> {
         Ok(names)
     }
 
-    /// The digest and size of each one that has this name.
-    pub(super) fn named(
-        &self,
-        algorithm: Algorithm,
-        name: &str,
-    ) -> Result<Vec<(&'a [u8], Option<u64>)>, Fault> {
+    /// Each one that has this name.
+    pub(super) fn named(&self, algorithm: Algorithm, name: &str) -> Result<Vec<Row<'a>>, Fault> {
         let mut found = Vec::new();
         for index in 0..self.table.rows.len() / (algorithm.length() + ROW_TAIL) {
             let row = self.row(algorithm.length(), index)?;
             if self.name(row.name)? == name {
-                found.push((row.digest, (row.size != ANY_SIZE).then_some(row.size)));
+                found.push(row);
             }
         }
         Ok(found)
@@ -125,13 +121,17 @@ impl<'a> Hashes<'a> {
     }
 }
 
-struct Row<'a> {
-    digest: &'a [u8],
+pub(super) struct Row<'a> {
+    pub(super) digest: &'a [u8],
     size: u64,
     name: usize,
 }
 
 impl Row<'_> {
+    pub(super) fn stated_size(&self) -> Option<u64> {
+        (self.size != ANY_SIZE).then_some(self.size)
+    }
+
     fn parse(bytes: &[u8]) -> Row<'_> {
         let (digest, tail) = bytes.split_at(bytes.len() - ROW_TAIL);
         let name: u32 = bytemuck::pod_read_unaligned(&tail[8..]);

@@ -131,11 +131,4 @@ impl<'a> Arguments<'a> {
     pub(crate) fn text(self, position: usize) -> Option<&'a [u8]> {
         self.0.get(position)?.text()
     }
-
-    pub(crate) fn regex(self, position: usize) -> Option<&'a dyn TextTest> {
-        match self.0.get(position)? {
-            Value::Regex(regex) => Some(*regex),
-            _ => None,
-        }
-    }
 }

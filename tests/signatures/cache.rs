@@ -67,6 +67,17 @@ fn an_entry_is_not_used_once_an_included_file_appears_or_changes() {
 }
 
 #[test]
+fn only_large_sources_are_cached_and_includes_count() {
+    let sandbox = Sandbox::new();
+    sandbox.write("index.yar", "include \"part.inc\"");
+    let run = || scan(compiler(&sandbox, "index.yar")).1;
+    for (padding, compiles_again) in [(0, true), (300 << 10, false)] {
+        sandbox.write("part.inc", format!("rule one {{ condition: true }}{}", " ".repeat(padding)));
+        assert_eq!([run(), run()], [true, compiles_again]);
+    }
+}
+
+#[test]
 fn a_damaged_entry_is_replaced() {
     let sandbox = Sandbox::new();
     sandbox.write("a.ndb", large("one"));

@@ -28,13 +28,17 @@ macro_rules! clamav_tables {
     )*};
 }
 
-/// ClamAV's targets.
+/// ClamAV's target for any file.
 pub const ANY: u8 = 0;
+/// Normalised HTML.
 pub const HTML: u8 = 3;
+/// Normalised text.
 pub const TEXT: u8 = 7;
 
+/// An input, signatures, and which of them match.
 #[derive(Default)]
 pub struct Case {
+    /// What is scanned.
     pub input: Vec<u8>,
     /// The text of each signature file, by its name.
     files: BTreeMap<String, String>,
@@ -44,6 +48,7 @@ pub struct Case {
     expected: BTreeSet<String>,
 }
 
+/// A case with no signatures yet.
 pub fn on(input: impl AsRef<[u8]>) -> Case {
     Case { input: input.as_ref().to_vec(), ..Case::default() }
 }
@@ -54,14 +59,17 @@ impl Case {
         Case { is_stub: true, ..self }
     }
 
+    /// Adds an extended signature for these bytes, which matches.
     pub fn finds(self, target: u8, bytes: impl AsRef<[u8]>) -> Case {
         self.with(target, "*", bytes, true)
     }
 
+    /// Adds one that does not match.
     pub fn misses(self, target: u8, bytes: impl AsRef<[u8]>) -> Case {
         self.with(target, "*", bytes, false)
     }
 
+    /// Adds one with an offset.
     pub fn with(self, target: u8, offset: &str, bytes: impl AsRef<[u8]>, hits: bool) -> Case {
         self.line("ndb", format!("NAME:{target}:{offset}:{}", hex::encode(bytes)), hits)
     }
@@ -100,6 +108,7 @@ impl Case {
         self
     }
 
+    /// Loads the signatures for potentially unwanted applications too.
     pub fn with_pua(self) -> Case {
         Case { pua: true, ..self }
     }
@@ -109,6 +118,7 @@ impl Case {
         Case { expected: names(report), ..self }
     }
 
+    /// The signatures, of which none may be skipped.
     pub fn database(&self) -> Database {
         let built =
             Compiler::new().strict(true).pua(self.pua).add_path(self.folder().path()).build();
@@ -123,6 +133,7 @@ impl Case {
         folder
     }
 
+    /// Asserts that the scan was complete and found what is expected.
     #[track_caller]
     pub fn check(&self, report: &Report) {
         let is_excused = |reason: &Reason| self.is_stub && reason.cause() == Cause::Unopenable;
@@ -147,6 +158,7 @@ fn names(report: &Report) -> BTreeSet<String> {
     report.detections().iter().map(|found| found.name().to_owned()).collect()
 }
 
+/// Scans each input as a file and as a stream, in chunks of several sizes.
 pub fn check_weir(cases: &[Case]) {
     let file = tempfile::NamedTempFile::new().unwrap();
     for case in cases {
@@ -162,6 +174,7 @@ pub fn check_weir(cases: &[Case]) {
     }
 }
 
+/// Asserts that clamscan finds what each case expects.
 pub fn check_clamscan(cases: &[Case]) {
     for case in cases {
         let folder = case.folder();

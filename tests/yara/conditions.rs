@@ -73,6 +73,10 @@ pub fn operators() -> Vec<Case> {
             "filesize < 0",
             "not filesize == 5",
         ]);
+    vec![arithmetic, sizes]
+}
+
+pub fn values() -> Vec<Case> {
     let texts = on("")
         .holds(&[
             r#""a" == "a""#,
@@ -160,7 +164,7 @@ pub fn operators() -> Vec<Case> {
             "uint8(0) < 1",
             "not uint8(0)",
         ]);
-    vec![arithmetic, sizes, texts, integers, across_pages, undefined]
+    vec![texts, integers, across_pages, undefined]
 }
 
 pub fn occurrences() -> Vec<Case> {

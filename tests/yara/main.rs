@@ -41,6 +41,7 @@ tables! {
     hex_strings: strings::hex,
     regular_expressions: strings::regex,
     operators: conditions::operators,
+    values: conditions::values,
     occurrences: conditions::occurrences,
     sets_and_loops: conditions::sets_and_loops,
     headers: conditions::headers,

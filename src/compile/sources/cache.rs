@@ -38,8 +38,8 @@ impl<'a> Cache<'a> {
         options: &Options,
         access: Access,
     ) -> Option<Cache<'a>> {
-        if listing.size() < LEAST_SIZE || listing.files.iter().any(|file| !file.metadata.is_file())
-        {
+        let is_small = listing.size() < LEAST_SIZE && !listing.may_include();
+        if is_small || listing.files.iter().any(|file| !file.metadata.is_file()) {
             return None;
         }
         if let Err(error) = prepare(folder) {
@@ -66,10 +66,10 @@ impl<'a> Cache<'a> {
 
     /// Stores the database and returns the stored copy, which takes no memory of its own.
     pub(crate) fn store(&self, database: &Database, includes: &[PathBuf]) -> Option<Database> {
+        let found: Vec<Metadata> = includes.iter().flat_map(fs::metadata).collect();
+        let size = self.listing.size() + found.iter().map(Metadata::len).sum::<u64>();
         // Listed files are stamped before they are read, but included ones only now.
-        let changed =
-            |path: &PathBuf| path.metadata().is_ok_and(|found| changed_at(&found) > self.started);
-        if includes.iter().any(changed) {
+        if size < LEAST_SIZE || found.iter().any(|file| changed_at(file) > self.started) {
             return None;
         }
         let entry = self.entry(includes)?;

@@ -72,6 +72,15 @@ impl<'a> Listing<'a> {
         self.files.iter().map(|file| file.metadata.len()).sum()
     }
 
+    /// Whether a file may include others, so that their size says little.
+    pub(super) fn may_include(&self) -> bool {
+        let format = |file: &Listed| match &file.role {
+            Role::Source(extension) => Format::named(extension),
+            _ => None,
+        };
+        self.files.iter().any(|file| format(file) == Some(Format::Yara))
+    }
+
     /// The path of a compiled database, if that is all there is.
     pub(crate) fn only_database(&self) -> Option<&Path> {
         let only_paths = self.inputs.iter().all(|input| matches!(input, Input::Path(_)));
@@ -85,6 +94,7 @@ impl<'a> Listing<'a> {
     pub(crate) fn read_into(
         &self,
         bundle: &mut Bundle,
+        access: Access,
         meter: &Meter<'_>,
     ) -> Result<Vec<&Path>, Error> {
         self.add_patterns(bundle).map_err(Fault::from)?;
@@ -105,7 +115,7 @@ impl<'a> Listing<'a> {
                     }
                     Role::Container => containers.push((path, Header::read(path)?)),
                     Role::Database => {
-                        let envelope = Envelope::open(path, Access::Detached)?;
+                        let envelope = Envelope::open(path, access)?;
                         bundle.merge(envelope.sources()?)?;
                         outdated.extend((!envelope.has_current_layout()).then_some(&**path));
                     }

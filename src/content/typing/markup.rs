@@ -46,10 +46,11 @@ impl MarkupWatch {
                 [b'a' | b'A', b' ', ..] => {
                     self.anchor_end.get_or_insert(start + at as u64 + 3);
                 }
-                rest @ [first, ..] if b"hsoit".contains(&first.to_ascii_lowercase()) => {
-                    if TAGS.iter().any(|tag| rest.starts_with(tag)) {
-                        return true;
-                    }
+                rest @ [first, ..]
+                    if b"hsoit".contains(&first.to_ascii_lowercase())
+                        && TAGS.iter().any(|tag| rest.starts_with(tag)) =>
+                {
+                    return true;
                 }
                 _ => {}
             }

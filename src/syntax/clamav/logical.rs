@@ -2,7 +2,7 @@
 
 use super::macros::Macros;
 use super::subsignature::Subsignatures;
-use super::{containers, expression, target};
+use super::{containers, target};
 use crate::rule::{Condition, Details, Header, Rule, Scope};
 use crate::syntax::entry::Entry;
 use crate::syntax::{Field, Parsed};

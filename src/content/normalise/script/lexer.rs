@@ -132,7 +132,7 @@ impl Program {
         if let Some(first) = text[start..at].iter().position(|&byte| byte == b'\\') {
             kept = start + first + 1;
             let mut previous = b'\\';
-            for index in kept..at {
+            for index in start + first + 1..at {
                 text[kept] = text[index];
                 kept += usize::from(std::mem::replace(&mut previous, text[index]) != b'\\');
             }

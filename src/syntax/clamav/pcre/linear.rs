@@ -208,7 +208,7 @@ impl Translator<'_> {
         let is_possessive = self.rest.eat("+");
         let is_lazy = !is_possessive && self.rest.eat("?") != flags.ungreedy;
         // The engines leave a loop that makes no progress at different points.
-        self.is_exact &= !is_possessive && !(atom.can_be_empty && max != Some(1));
+        self.is_exact &= !is_possessive && (!atom.can_be_empty || max == Some(1));
         let upper = max.map(|max| max.to_string()).unwrap_or_default();
         let _ = write!(self.out, "{{{min},{upper}}}{}", if is_lazy { "?" } else { "" });
         if matches!(self.rest.text, [b'{', b'0'..=b'9' | b',' | b' ' | b'\t', ..]) {
