@@ -94,9 +94,16 @@ fn as_byte_set(branches: &[Sequence]) -> Option<ByteSet> {
     Some(ByteSet::of(|byte| bytes.iter().any(|&(value, mask)| byte & mask == value)))
 }
 
+/// Forms that match as a simplified one does and start where it can, and open with no endless gap.
+pub(super) fn with_first_byte(form: Sequence) -> Vec<Sequence> {
+    let [Element::Gap { min, max: None }, rest @ ..] = &form[..] else { return vec![form] };
+    let opening = [Element::ANY_BYTE, Element::Gap { min: min.saturating_sub(1), max: None }];
+    [[&opening, rest].concat()].into_iter().chain((*min == 0).then(|| rest.to_vec())).collect()
+}
+
 /// Splits a simplified sequence.
 pub(super) fn split(mut sequence: Sequence) -> Vec<Link> {
-    // An endless gap at either edge adds nothing to what matches.
+    // Unless it matters where a match starts, an endless gap at either edge adds nothing.
     for edge in [0, sequence.len().saturating_sub(1)] {
         if let Some(Element::Gap { min, max: max @ None }) = sequence.get_mut(edge) {
             *max = Some(*min);

@@ -114,6 +114,10 @@ impl Patterns {
     ) -> Result<Compiled, Refusal> {
         let forms: Vec<Sequence> =
             forms.iter().map(|form| chain::simplify(form)).collect::<Result<_, _>>()?;
+        let forms = match (pattern.placement, pattern.identity) {
+            (None, Identity::End) => forms,
+            _ => forms.into_iter().flat_map(chain::with_first_byte).collect(),
+        };
         let extent =
             forms.iter().map(|form| Extent::of(form)).reduce(Extent::or).unwrap_or_default();
         if extent.min == 0 {

@@ -48,6 +48,16 @@ fn a_long_fixed_gap_is_exact_among_many_first_halves() {
 }
 
 #[test]
+fn a_placed_pattern_may_open_with_an_endless_gap() {
+    for (min, expected) in [(0, 1), (1, 1), (2, 1), (3, 0)] {
+        let mut placed = rule([vec![Element::Gap { min, max: None }], bytes("ab")].concat());
+        placed.patterns[0].placement =
+            Some(Placement { anchor: Anchor::Start, offset: 0, slack: 0 });
+        assert_eq!(offsets(placed, b"xxab"), vec![0; expected], "{min}");
+    }
+}
+
+#[test]
 fn listing_stops_at_its_cap_and_counting_does_not() {
     let mut matcher =
         Matcher::new(&compile([rule(bytes("aa"))]), &Settings { matches: Some(3), ..settings() });

@@ -57,6 +57,9 @@ fn sequence(random: &mut Rng, text: &[u8], depth: usize) -> Sequence {
     }
     if depth == 0 {
         sequence.insert(0, Element::exact(byte(random)));
+        if random.usize(..25) == 0 {
+            sequence.insert(0, Element::Gap { min: random.u64(..3), max: None });
+        }
     }
     sequence
 }
