@@ -269,3 +269,28 @@ impl Overlap {
         if self.left == 0 { Err(Limit::Overlap.into()) } else { Ok(()) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn past_a_gib_expansion_has_to_be_earned_by_reading() {
+        let budget = Budget::new(Limits::default());
+        assert_eq!(budget.expand(1 << 30), Ok(()));
+        // Reading the same thousand bytes twice earns nothing more.
+        budget.earn(1000, 1000);
+        budget.earn(1000, 1000);
+        assert_eq!(budget.expand(1100 * 1000), Ok(()));
+        assert_eq!(budget.expand(1), Err(Limit::Ratio(1100).into()));
+    }
+
+    #[test]
+    fn empty_members_and_streams_are_not_free() {
+        for charge in [Budget::admit, Budget::start_decoder] {
+            let budget = Budget::new(Limits::default());
+            let passed = (0..1 << 19).take_while(|_| charge(&budget).is_ok()).count();
+            assert_eq!((passed, budget.check()), (1 << 18, Err(Limit::Ratio(1100).into())));
+        }
+    }
+}
