@@ -81,9 +81,9 @@ impl Hook {
             ("WEIR_SIGNATURES", names.join("\n").into()),
             ("WEIR_QUARANTINE_ID", quarantined.unwrap_or_default().into()),
         ];
-        let sender = lock(&self.sender).clone();
+        let Some(sender) = lock(&self.sender).clone() else { return };
         // The receiver lives as long as `self`.
-        let _ = sender.map(|sender| sender.send(Run { path: path.to_path_buf(), variables }));
+        let _ = sender.send(Run { path: path.to_path_buf(), variables });
     }
 
     /// Gives the runs under way and those that wait one time-out, together, from now.

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use serde_json::json;
 
-use crate::support::{Finish, MARKER, NAME, SIGNATURES, Sandbox, json_rows};
+use crate::support::{Finish, MARKER, NAME, Run, SIGNATURES, Sandbox, json_rows};
 
 #[test]
 fn text_has_a_line_for_each_detection_and_the_summary_goes_to_standard_error() {
@@ -137,6 +137,8 @@ fn a_marker_past_4_gib_is_found_at_its_offset() {
     let sandbox = Sandbox::new();
     let offset = (4 << 30) + 12_345;
     File::create(sandbox.path("big")).unwrap().write_all_at(MARKER.as_bytes(), offset).unwrap();
-    let rows = sandbox.run("scan -d sigs.toml --no-unpack --format json big").exits(1).rows();
+    // On a busy machine this can outlast the usual deadline.
+    let output = sandbox.weir("scan -d sigs.toml --no-unpack --format json big").output().unwrap();
+    let rows = Run::from(output).exits(1).rows();
     assert_eq!(rows[0]["detections"][0]["offset"], offset);
 }
