@@ -1,13 +1,13 @@
 //! Several threads on one large object.
 //!
-//! Each thread takes the next piece, reads and surveys it, and then waits for its turn to feed it
-//! to the search while the piece is still in its cache.
+//! Each thread takes the next piece, reads and surveys it, and leaves it ready. Whichever thread
+//! finds the piece that is due among those feeds it to the search. No thread waits for its turn,
+//! so one that is held up does not hold up the others.
 
+use std::collections::BTreeMap;
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
-use std::time::{Duration, Instant};
 
 use super::scout::{LEAD_IN, Scout, Survey};
 use crate::automaton::Scratch;
@@ -16,26 +16,39 @@ use crate::content::{Crew, Source};
 const BLOCKS_PER_PIECE: usize = 32;
 /// With fewer pieces left, starting a thread does not pay.
 const LEAST_PIECES: u64 = 8;
-/// Most turns come sooner than a sleeping thread would wake.
-const SPIN: Duration = Duration::from_micros(200);
-/// The turn that ends the relay.
-const STOPPED: u64 = u64::MAX;
+/// How far reading may run ahead of the search, which bounds the memory.
+const MOST_PIECES_AHEAD: u64 = 32;
+const MOST_HELPERS: usize = 15;
 
 pub(crate) struct Relay<'a> {
     source: &'a (dyn Source + Sync),
     crew: &'a Crew,
     scout: Scout<'a>,
     piece: u64,
-    /// Where the next piece to be taken starts.
-    untaken: AtomicU64,
-    /// Where the next piece to be consumed starts.
-    turn: AtomicU64,
-    turned: Condvar,
+    board: Mutex<Board>,
+    changed: Condvar,
 }
 
-struct Baton<C, E> {
-    consumer: C,
-    result: Result<(), E>,
+#[derive(Default)]
+struct Board {
+    /// Where the next piece to be read starts, and the next to be consumed.
+    untaken: u64,
+    due: u64,
+    /// By where they start.
+    ready: BTreeMap<u64, Piece>,
+    spare_buffers: Vec<Vec<u8>>,
+    is_stopped: bool,
+}
+
+struct Piece {
+    /// With its lead-in.
+    text: Vec<u8>,
+    survey: io::Result<Survey>,
+}
+
+struct Consumer<C, E> {
+    consume: C,
+    result: Result<bool, E>,
 }
 
 impl<'a> Relay<'a> {
@@ -50,97 +63,94 @@ impl<'a> Relay<'a> {
         let piece = (BLOCKS_PER_PIECE * scout.block_size) as u64;
         let can_start =
             position >= LEAD_IN as u64 && position.is_multiple_of(scout.block_size as u64);
-        (can_start && source.size().saturating_sub(position) >= LEAST_PIECES * piece).then(|| {
-            Relay {
-                source,
-                crew,
-                scout,
-                piece,
-                untaken: position.into(),
-                turn: position.into(),
-                turned: Condvar::new(),
-            }
-        })
+        let board = Mutex::new(Board { untaken: position, due: position, ..Board::default() });
+        (can_start && source.size().saturating_sub(position) >= LEAST_PIECES * piece)
+            .then(|| Relay { source, crew, scout, piece, board, changed: Condvar::new() })
     }
 
-    /// Gives each piece and its survey to `consumer`, in order, for as long as that returns `true`.
+    /// Gives each piece and its survey to `consume`, in order, for as long as that returns `true`.
     pub(crate) fn run<E: From<io::Error> + Send>(
         &self,
-        consumer: impl FnMut(&[u8], Survey) -> Result<bool, E> + Send,
+        consume: impl FnMut(&[u8], Survey) -> Result<bool, E> + Send,
     ) -> Result<(), E> {
-        let baton = &Mutex::new(Baton { consumer, result: Ok(()) });
+        let consumer = Mutex::new(Consumer { consume, result: Ok(true) });
+        let mut helpers = 0;
         thread::scope(|scope| {
-            self.work(baton, || {
-                let left = self.source.size().saturating_sub(self.untaken.load(Ordering::Relaxed));
-                if let Some(hand) =
-                    (left >= LEAST_PIECES / 2 * self.piece).then(|| self.crew.hire()).flatten()
+            let consumer = &consumer;
+            self.work(consumer, |position| {
+                let is_worth_it = self.source.size() - position >= LEAST_PIECES * self.piece;
+                if is_worth_it
+                    && helpers < MOST_HELPERS
+                    && let Some(hand) = self.crew.hire()
                 {
+                    helpers += 1;
                     // Without the thread, the others do its share.
                     let _ = thread::Builder::new().spawn_scoped(scope, move || {
                         let _hand = hand;
-                        self.work(baton, || {});
+                        self.work(consumer, |_| {});
                     });
                 }
             });
         });
-        std::mem::replace(&mut baton.lock().unwrap_or_else(PoisonError::into_inner).result, Ok(()))
+        consumer.into_inner().unwrap_or_else(PoisonError::into_inner).result.map(drop)
     }
 
     fn work<E: From<io::Error>>(
         &self,
-        baton: &Mutex<Baton<impl FnMut(&[u8], Survey) -> Result<bool, E>, E>>,
-        before_each: impl Fn(),
+        consumer: &Mutex<Consumer<impl FnMut(&[u8], Survey) -> Result<bool, E>, E>>,
+        mut before_reading: impl FnMut(u64),
     ) {
-        let _alarm = Alarm(self, baton);
-        let (mut buffer, mut scratch) = (Vec::new(), Scratch::default());
-        while self.turn.load(Ordering::Relaxed) != STOPPED {
-            before_each();
-            let position = self.untaken.fetch_add(self.piece, Ordering::Relaxed);
-            if position >= self.source.size() {
+        let _alarm = Alarm(self);
+        let (mut board, mut scratch) = (self.board(), Scratch::default());
+        while !board.is_stopped {
+            let Board { untaken: position, due, .. } = *board;
+            if let Some(Piece { text, survey }) = board.ready.remove(&due) {
+                drop(board);
+                let Ok(mut held) = consumer.lock() else { return };
+                held.result = survey
+                    .map_err(E::from)
+                    .and_then(|survey| (held.consume)(&text[LEAD_IN..], survey));
+                board = self.board();
+                board.is_stopped |= !matches!(held.result, Ok(true));
+                board.due += self.piece;
+                board.spare_buffers.push(text);
+                self.changed.notify_all();
+            } else if position >= self.source.size() {
+                // The threads that still hold pieces will see to them.
                 return;
+            } else if position - due < MOST_PIECES_AHEAD * self.piece {
+                board.untaken += self.piece;
+                let buffer = board.spare_buffers.pop().unwrap_or_default();
+                drop(board);
+                before_reading(position);
+                let piece = self.prepare(position, buffer, &mut scratch);
+                board = self.board();
+                board.ready.insert(position, piece);
+            } else {
+                board = self.changed.wait(board).unwrap_or_else(PoisonError::into_inner);
             }
-            let text = self.source.piece(
-                position - LEAD_IN as u64,
-                LEAD_IN + self.piece as usize,
-                &mut buffer,
-            );
-            let surveyed = text
-                .map(|text| (&text[LEAD_IN..], self.scout.survey(text, position, &mut scratch)));
-
-            let (is_early, started) =
-                (|| self.turn.load(Ordering::Relaxed) < position, Instant::now());
-            while is_early() && started.elapsed() < SPIN {
-                std::hint::spin_loop();
-            }
-            let Ok(Ok(mut held)) =
-                baton.lock().map(|held| self.turned.wait_while(held, |_| is_early()))
-            else {
-                return;
-            };
-            if self.turn.load(Ordering::Relaxed) == STOPPED {
-                return;
-            }
-            let flow = surveyed
-                .map_err(E::from)
-                .and_then(|(piece, survey)| (held.consumer)(piece, survey));
-            let next = if matches!(flow, Ok(true)) { position + self.piece } else { STOPPED };
-            held.result = flow.map(drop);
-            self.turn.store(next, Ordering::Relaxed);
-            drop(held);
-            self.turned.notify_all();
         }
+    }
+
+    fn prepare(&self, position: u64, mut text: Vec<u8>, scratch: &mut Scratch) -> Piece {
+        text.resize(LEAD_IN + self.piece.min(self.source.size() - position) as usize, 0);
+        let read = self.source.fill(position - LEAD_IN as u64, &mut text);
+        Piece { survey: read.map(|()| self.scout.survey(&text, position, scratch)), text }
+    }
+
+    fn board(&self) -> MutexGuard<'_, Board> {
+        self.board.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 /// Keeps the others from waiting for ever on a thread that panics.
-struct Alarm<'a, B>(&'a Relay<'a>, &'a Mutex<B>);
+struct Alarm<'a>(&'a Relay<'a>);
 
-impl<B> Drop for Alarm<'_, B> {
+impl Drop for Alarm<'_> {
     fn drop(&mut self) {
         if thread::panicking() {
-            let _held = self.1.lock();
-            self.0.turn.store(STOPPED, Ordering::Relaxed);
-            self.0.turned.notify_all();
+            self.0.board().is_stopped = true;
+            self.0.changed.notify_all();
         }
     }
 }
