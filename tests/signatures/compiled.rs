@@ -36,6 +36,17 @@ fn a_stored_database_keeps_opening_with_its_includes_and_options() {
     assert!(manifest.notes[0].contains("rebuilt from the sources"), "{manifest:?}");
 }
 
+/// The same sources in table layout 1. If this fails, stored tables have changed their meaning and
+/// `LAYOUT_VERSION` must go up.
+#[test]
+fn a_stored_database_of_the_first_layout_keeps_working() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/database-v1-layout1.wdb");
+    let database = Database::open(path).unwrap();
+    let expected = ["Extended", "Included", "Native", "Unwanted", "four"];
+    assert_eq!(detected(&database, "one two four six ten"), expected);
+    assert_eq!(database.manifest().unwrap().malformed, 1);
+}
+
 #[test]
 fn databases_merge_with_each_other_and_with_sources() {
     let sandbox = Sandbox::new();
