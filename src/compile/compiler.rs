@@ -157,9 +157,10 @@ impl Compiler {
         let mut bundle = Bundle::new(self.options.clone());
         let meter = Meter::start(listener, Stage::Reading, listing.size());
         let outdated = listing.read_into(&mut bundle, self.access(), &meter)?;
-        let notes = outdated.into_iter().map(rebuild_note).collect();
-        let (database, included) = load(bundle, notes, listener)?;
-        Ok(cache.and_then(|cache| cache.store(&database, &included)).unwrap_or(database))
+        let (database, included) = load(bundle, listener)?;
+        let database =
+            cache.and_then(|cache| cache.store(&database, &included)).unwrap_or(database);
+        Ok(database.with_passing_notes(outdated.into_iter().map(rebuild_note).collect()))
     }
 
     fn check(&self, database: &Database) -> Result<(), Error> {

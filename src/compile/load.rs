@@ -18,7 +18,6 @@ const MOST_LISTED: u64 = 5_000;
 /// Compiles a bundle. Also gives the paths that its files include, whether they exist or not.
 pub(super) fn load(
     bundle: Bundle,
-    notes: Vec<String>,
     listener: Option<&Listener>,
 ) -> Result<(Database, Vec<PathBuf>), Error> {
     let meter = Meter::start(listener, Stage::Parsing, bundle.size());
@@ -26,7 +25,7 @@ pub(super) fn load(
     let mut reader = Reader::new(YaraSettings { defines, tags });
     let mut files: Vec<(FileId, Format)> = bundle.formats().collect();
     files.sort_by_key(|(_, format)| format.turn());
-    let manifest = Manifest { notes, ..bundle.manifest() };
+    let manifest = bundle.manifest();
     let mut loader = Loader {
         bundle,
         manifest,

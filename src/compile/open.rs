@@ -56,7 +56,9 @@ impl Database {
     ///
     /// If that part of the database is damaged.
     pub fn manifest(&self) -> Result<Manifest, Error> {
-        Ok(self.envelope().manifest()?)
+        let mut manifest: Manifest = self.envelope().manifest()?;
+        manifest.notes.splice(..0, self.passing_notes().iter().cloned());
+        Ok(manifest)
     }
 }
 
@@ -69,7 +71,7 @@ fn open(path: &Path, access: Access) -> Result<Database, Error> {
     let mut bundle = Bundle::new(Options::default());
     bundle.merge(envelope.sources().map_err(in_file)?).map_err(in_file)?;
     drop(envelope);
-    Ok(load(bundle, vec![rebuild_note(path)], None)?.0)
+    Ok(load(bundle, None)?.0.with_passing_notes(vec![rebuild_note(path)]))
 }
 
 pub(super) fn rebuild_note(path: &Path) -> String {
@@ -111,6 +113,8 @@ mod tests {
             let manifest = opened.manifest().unwrap();
             assert_eq!(manifest.skipped, built.manifest().unwrap().skipped);
             assert!(manifest.notes[0].contains("rebuilt"), "{:?}", manifest.notes);
+            opened.save(&path).unwrap();
+            assert!(Database::open(&path).unwrap().manifest().unwrap().notes.is_empty());
         }
     }
 }

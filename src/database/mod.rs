@@ -37,6 +37,7 @@ struct Shared {
     envelope: Envelope,
     catalog: Catalog,
     costs: OnceLock<Mutex<costs::Costs>>,
+    passing_notes: OnceLock<Vec<String>>,
 }
 
 impl Database {
@@ -57,7 +58,12 @@ impl Database {
         {
             return Err(Fault::Inconsistent);
         }
-        Ok(Database(Arc::new(Shared { envelope, catalog, costs: OnceLock::new() })))
+        Ok(Database(Arc::new(Shared {
+            envelope,
+            catalog,
+            costs: OnceLock::new(),
+            passing_notes: OnceLock::new(),
+        })))
     }
 
     pub(crate) fn from_tables(
@@ -68,6 +74,16 @@ impl Database {
         Database::from_envelope(
             writer.finish(&encoding::encode(manifest), &encoding::encode(catalog)),
         )
+    }
+
+    /// Adds notes on how it was opened this time, which are not saved with it.
+    pub(crate) fn with_passing_notes(self, notes: Vec<String>) -> Database {
+        self.0.passing_notes.get_or_init(|| notes);
+        self
+    }
+
+    pub(crate) fn passing_notes(&self) -> &[String] {
+        self.0.passing_notes.get().map_or(&[], Vec::as_slice)
     }
 
     /// How many signatures it can detect with.
