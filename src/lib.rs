@@ -1,4 +1,23 @@
-//! A streaming signature scanner.
+//! A streaming signature scanner that runs ClamAV signatures and YARA rules on input of any size.
+//!
+//! A [`Compiler`] makes a [`Database`]. A [`Scanner`] scans buffers, readers and files with it, or
+//! gives a [`Stream`] to feed in chunks. Each scan ends in a [`Report`].
+//!
+//! ```
+//! use weirscan::{Compiler, ScanOptions, Scanner, Status};
+//!
+//! let database = Compiler::new().add_text_pattern(b"fish").build()?;
+//! let mut stream = Scanner::new(&database, ScanOptions::default()).stream();
+//! stream.feed(b"one fi");
+//! stream.feed(b"sh");
+//! let report = stream.finish();
+//! assert_eq!(report.status(), Status::Infected);
+//! assert_eq!(report.detections()[0].offset(), Some(4));
+//! # Ok::<(), weirscan::Error>(())
+//! ```
+
+// A few private methods serve only the program. The default build still finds what is dead.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 mod automaton;
 #[cfg(feature = "cli")]

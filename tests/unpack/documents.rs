@@ -220,6 +220,9 @@ fn data_uris_in_html_are_members() {
     };
     holds_payload(page("<html>", &data).as_bytes(), "(data URI 1)");
     holds_payload(page("<html>", &data.replace('A', "%41\n")).as_bytes(), "(data URI 1)");
+    for escaped in ["&#65;&#10;", "&#x041;&NewLine;"] {
+        holds_payload(page("<html>", &data.replace('A', escaped)).as_bytes(), "(data URI 1)");
+    }
     holds_payload(page(&"words ".repeat(9000), &data).as_bytes(), "(data URI 1)");
     is_clean(format!("no markup, so no page: data:a/b;base64,{data}").as_bytes());
 }

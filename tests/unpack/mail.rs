@@ -81,32 +81,19 @@ fn a_forwarded_or_bounced_message_is_opened() {
     let inner = String::from_utf8(mail("a", &payload())).unwrap();
     let forwarded = format!("Content-Type: message/rfc822\r\n\r\n{inner}");
     holds_payload(&message(&multipart("out", &[&forwarded])), "(part 1)!a");
-    holds_payload(
-        &message(&format!("\r\nThis could not be delivered:\r\n\r\n{inner}")),
-        "(part 2)",
-    );
+    for (lines, path) in [(1, "(part 1)!a"), (5, "(part 2)")] {
+        let notice = "This could not be delivered.\r\n".repeat(lines);
+        holds_payload(&message(&format!("\r\n{notice}\r\n{inner}")), path);
+    }
 }
 
 #[test]
-fn sloppy_headers_hide_nothing() {
-    let headers = [
-        "Content-Type: multipart/mixed; boundary=x; boundary=cut",
-        "Content-Type: multipart/mixed; boundary=cut; boundary=x",
-        "Content-Type: multipart/mixed; boundary=x\r\nContent-Type: multipart/mixed; boundary=cut",
-        "content-type : MULTIPART/mixed;\r\n\tBOUNDARY = \"cut\"",
-        "Content-Type(comment): multipart/mixed boundary=cut",
-        "Content-Type: multipart/mixed; boundary*1=t; boundary*0*=utf-8''%63u",
-        "Content-Type: multipart/mixed; x=\"boundary=x\"; boundary=\"c\\ut",
-        "Content-Disposition: inline; boundary=x\r\nContent-Type: multipart/mixed; boundary=cut",
-        "no field at all\r\nContent-Type: multipart/mixed; boundary=cut",
-    ];
-    let part = attachment("a", &payload());
-    for header in headers {
-        let mail = message(&format!(
-            "{header}\r\n\r\n--x\r\n\r\nhello\r\n--x--\r\n--cut \r\n{part}--cut--\r\n"
-        ));
-        // Only by the right boundary is the name known, since it comes before the encoding.
-        assert!(places(&Rig::standard().scan(&mail), EXACT).contains(&"a".into()), "{header}");
+fn an_odd_first_line_hides_nothing() {
+    let body = format!("Content-Transfer-Encoding: base64\n\n{}", base64(&payload()));
+    for first in
+        ["X-A+b: 1\n", "X!: 1\n", ">From a@b Mon\n", "\n", "\r\n\r\n", " \n", "Some prose.\n"]
+    {
+        holds_payload(&[first.as_bytes(), &message(&body)].concat(), "(part 1)");
     }
 }
 

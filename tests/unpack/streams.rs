@@ -82,3 +82,15 @@ fn compressed_rtf_gives_the_example_of_its_specification() {
     let report = Rig::new(&[("a.hsb", &plain)]).scan(&hex::decode(packed).unwrap());
     assert_eq!(places(&report, "Body"), ["(rtf)"]);
 }
+
+#[test]
+fn gzip_members_may_have_padding_between_them() {
+    holds_payload(&[gzip(b""), vec![0; 512], gzip(&payload())].concat(), "(gzip)");
+}
+
+#[test]
+fn compression_that_is_only_recognised_is_incomplete() {
+    let lzma = [&b"\x5d\0\0\x80\0"[..], &[0xff; 8], &[0; 9]].concat();
+    is_incomplete(&lzma, Cause::Unopenable, "LZMA stream");
+    is_incomplete(b"\x37\xe4\x53\x96\xc9\xdb\xd6\x07 and blocks", Cause::Unopenable, "zisofs");
+}

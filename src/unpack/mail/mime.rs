@@ -14,6 +14,8 @@ use crate::unpack::{
 
 pub(in crate::unpack) struct Mime;
 
+const MOST_LINES_BEFORE: usize = 3;
+const LATEST_START: usize = 1024;
 const MBOX_LINE: &[u8] = b"From ";
 const TRANSFER_ENCODING: &[u8] = b"content-transfer-encoding";
 /// Two of these make a header a mail's, and so does one of the first two.
@@ -34,32 +36,7 @@ const FIELDS: [&[u8]; 12] = [
 
 impl Format for Mime {
     fn recognises(&self, head: &[u8]) -> bool {
-        let head = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(head);
-        let is_mbox = head.starts_with(MBOX_LINE);
-        let first_word = head.iter().take(998).take_while(|byte| is_name_byte(**byte)).count();
-        let after = head.part(first_word, 8).trim_ascii_start();
-        if !is_mbox && (first_word == 0 || !matches!(after, [b':' | b'(', ..])) {
-            return false;
-        }
-        let (mut seen, mut strays) = (0u32, 0);
-        for (number, line) in head.split_inclusive(|&byte| byte == b'\n').enumerate() {
-            match split_field(line) {
-                Some((name, value)) => {
-                    let known = FIELDS.iter().position(|field| name.eq_ignore_ascii_case(field));
-                    seen |= known.map_or(0, |index| 1 << index);
-                    let is_multipart =
-                        starts_with_any_case(value.trim_ascii_start(), b"multipart/");
-                    if seen & 3 != 0 || seen.count_ones() + u32::from(is_mbox || is_multipart) >= 2
-                    {
-                        return true;
-                    }
-                }
-                None if number == 0 && !is_mbox || is_blank(line) || strays > 3 => return false,
-                None => strays += usize::from(!matches!(line[0], b' ' | b'\t')),
-            }
-        }
-        // A header that is padded beyond the head.
-        head.len() >= HEAD_SIZE - 3 && seen != 0
+        header_start(head).is_some()
     }
 
     fn opener(&self) -> Opener {
@@ -67,11 +44,51 @@ impl Format for Mime {
     }
 }
 
+/// Where the mail's header starts. Mail programs pass over a few stray lines before it.
+fn header_start(head: &[u8]) -> Option<usize> {
+    let first = if head.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 };
+    let later = memchr::memchr_iter(b'\n', head.part(0, LATEST_START)).map(|end| end + 1);
+    [first]
+        .into_iter()
+        .chain(later.take(MOST_LINES_BEFORE))
+        // What follows a boundary is a part, and is for the mail around it to read.
+        .take_while(|&start| !head[start..].starts_with(b"--"))
+        .find(|&start| is_header(&head[start..]))
+}
+
+fn is_header(head: &[u8]) -> bool {
+    let is_mbox = head.starts_with(MBOX_LINE);
+    let first_word = head.iter().take(998).take_while(|byte| is_name_byte(**byte)).count();
+    let after = head.part(first_word, 8).trim_ascii_start();
+    if !is_mbox && (first_word == 0 || !matches!(after, [b':' | b'(', ..])) {
+        return false;
+    }
+    let (mut seen, mut strays) = (0u32, 0);
+    for (number, line) in head.split_inclusive(|&byte| byte == b'\n').enumerate() {
+        match split_field(line) {
+            Some((name, value)) => {
+                let known = FIELDS.iter().position(|field| name.eq_ignore_ascii_case(field));
+                seen |= known.map_or(0, |index| 1 << index);
+                let is_multipart = starts_with_any_case(value.trim_ascii_start(), b"multipart/");
+                if seen & 3 != 0 || seen.count_ones() + u32::from(is_mbox || is_multipart) >= 2 {
+                    return true;
+                }
+            }
+            None if number == 0 && !is_mbox || is_blank(line) || strays > 3 => return false,
+            None => strays += usize::from(!matches!(line[0], b' ' | b'\t')),
+        }
+    }
+    // A header that is padded beyond the head.
+    head.len() >= HEAD_SIZE - LATEST_START && seen != 0
+}
+
 fn is_name_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || b"-_.".contains(&byte)
+    byte.is_ascii_graphic() && byte != b':' && byte != b'('
 }
 
 fn open(mail: Region, members: &mut Members) -> Result<u64> {
+    let (size, head) = (mail.size(), mail.read(0, HEAD_SIZE)?);
+    let mail = mail.from(header_start(&head).unwrap_or(0) as u64);
     let mut parts = Parts { members, count: 0 };
     let (mut cursor, mut start) = (mail.cursor(), 0);
     if mail.has(0, MBOX_LINE)? {
@@ -85,7 +102,7 @@ fn open(mail: Region, members: &mut Members) -> Result<u64> {
         }
     }
     parts.entity(mail.from(start), 0)?;
-    Ok(mail.size())
+    Ok(size)
 }
 
 struct Parts<'a, 'b> {

@@ -1,6 +1,7 @@
 //! gzip (RFC 1952).
 
 use crate::content::Container;
+use crate::unpack::input::Pull;
 use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Result, codec};
 
 pub(in crate::unpack) struct Gzip;
@@ -19,6 +20,7 @@ impl Format for Gzip {
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
     let content = codec::concatenated(input, members.budget, |input| {
+        input.pull_while(&mut Vec::new(), 0, |padding| padding == 0)?;
         Ok((input.peek(MAGIC.len())? == MAGIC).then(codec::gzip))
     });
     members.add(Entry::new(Container::Gzip, "(gzip)"), content)
