@@ -63,7 +63,9 @@ impl Reloader {
             wake,
         });
         let weak = Arc::downgrade(&shared);
-        let follow = move || follow(&weak, &woken, &paths, loaded, load);
+        // Here and not on the thread, so that all watches are in place once the program is ready.
+        let watcher = watch(&paths, &weak);
+        let follow = move || follow(&weak, &woken, &paths, watcher, loaded, load);
         let thread = thread::Builder::new().name("reload".into()).spawn(follow);
         thread.map_err(|error| format!("cannot start a thread: {error}"))?;
         Ok(Reloader(shared))
@@ -137,17 +139,17 @@ fn follow(
     shared: &Weak<Shared>,
     woken: &Receiver<()>,
     paths: &[PathBuf],
+    mut _watcher: Option<notify::RecommendedWatcher>,
     mut tried: Fingerprint,
     load: impl Fn() -> Result<Database, String>,
 ) {
-    // Watching anew for each load follows folders and links that were replaced.
-    let mut _watcher = watch(paths, shared);
     while let Some(strong) = shared.upgrade() {
         let is_requested = strong.is_requested.swap(false, Ordering::SeqCst);
         if is_requested || Fingerprint::of(paths) != tried {
             if !is_requested {
                 settle(paths);
             }
+            // Watching anew for each load follows folders and links that were replaced.
             _watcher = watch(paths, shared);
             tried = Fingerprint::of(paths);
             let loaded = catch_unwind(AssertUnwindSafe(&load));
