@@ -67,18 +67,28 @@ impl Atom {
         self.caseless != 0
     }
 
-    #[inline]
+    /// False only if the atom does not stand with its gram at `position`. The bytes decide no branch.
+    #[inline(always)]
+    pub(super) fn may_have_gram_at(&self, text: &[u8], position: usize) -> bool {
+        let rest = text.get(position.wrapping_sub(self.gram_offset as usize)..);
+        rest.and_then(<[u8]>::first_chunk).is_none_or(|window| self.resembles(window))
+    }
+
+    /// Exact, but that a caseless atom also takes other bytes that differ as the cases do.
+    #[inline(always)]
+    fn resembles(&self, window: &[u8; MAX_ATOM]) -> bool {
+        let fold = u64::from_le_bytes([!CASE_FOLD; 8]) * u64::from(self.is_caseless());
+        let difference = u128::from_le_bytes(*window) ^ u128::from_le_bytes(self.bytes);
+        difference & LOW_BYTES[self.len()] & !(u128::from(fold) << 64 | u128::from(fold)) == 0
+    }
+
+    #[inline(always)]
     pub(super) fn starts_at(&self, text: &[u8], start: usize) -> bool {
         let Some(rest) = text.get(start..) else { return false };
         if let Some(window) = rest.first_chunk() {
-            let fold = if self.is_caseless() { [CASE_FOLD; MAX_ATOM] } else { [0xff; MAX_ATOM] };
-            let difference = u128::from_le_bytes(*window) ^ u128::from_le_bytes(self.bytes);
-            let mask = u128::from_le_bytes(fold) & LOW_BYTES[self.len()];
-            if difference & mask != 0 {
-                return false;
-            }
-            if !self.is_caseless() {
-                return true;
+            let resembles = self.resembles(window);
+            if !resembles || !self.is_caseless() {
+                return resembles;
             }
         }
         rest.get(..self.len()).is_some_and(|window| match self.is_caseless() {

@@ -10,6 +10,9 @@ use bytemuck::{cast, pod_read_unaligned};
 use super::few::{Nibbles, WIDTH};
 use super::lane::{BIT_MULTIPLIER, Bloom, MULTIPLIERS};
 
+/// How many vectors are hashed before they are looked up.
+const BATCH: usize = 32;
+
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Avx2(());
@@ -65,21 +68,48 @@ fn test_grams<const LONG: bool>(
     let (masks, multipliers) = (hash.masks.map(splat), MULTIPLIERS.map(splat));
     let (index_shift, seed) = (splat(32 - index_bits), splat(seed));
     let vectors = passed.len().min(text.len().saturating_sub(4) / 32);
-    for (vector, passed) in passed[..vectors].iter_mut().enumerate() {
-        let window = &text[vector * 32..][..36];
-        let half = |i: usize| {
-            _mm256_mullo_epi32(_mm256_and_si256(load(window, 4 * i), masks[i]), multipliers[i])
-        };
-        let hashes = if LONG { _mm256_add_epi32(half(0), half(1)) } else { half(0) };
-        let indexes = _mm256_srlv_epi32(hashes, index_shift);
-        // SAFETY: each index has `index_bits` bits, so it is below `words.len()` and not negative.
-        let found = unsafe { _mm256_i32gather_epi32::<4>(words.as_ptr().cast(), indexes) };
-        let mixed = _mm256_mullo_epi32(_mm256_add_epi32(hashes, seed), splat(BIT_MULTIPLIER));
-        let first = _mm256_sllv_epi32(found, _mm256_srli_epi32::<27>(mixed));
-        let second =
-            _mm256_sllv_epi32(found, _mm256_and_si256(_mm256_srli_epi32::<22>(mixed), splat(31)));
-        let both = _mm256_and_si256(first, second);
-        *passed = _mm256_movemask_ps(_mm256_castsi256_ps(both)) as u8;
+    // Eight plain loads beat a gather instruction, provided that their indexes come from memory
+    // and not out of a vector. So a batch is hashed first, and then looked up.
+    let (mut indexes, mut mixed) = ([[0u32; 8]; BATCH], [splat(0); BATCH]);
+    for (batch, passed) in passed[..vectors].chunks_mut(BATCH).enumerate() {
+        let text = &text[batch * BATCH * 32..][..passed.len() * 32 + 4];
+        let halves = text.as_chunks::<32>().0.iter().zip(text[4..].as_chunks::<32>().0);
+        for ((indexes, mixed), (first, second)) in indexes.iter_mut().zip(&mut mixed).zip(halves) {
+            let half = |bytes: &[u8; 32], i: usize| {
+                _mm256_mullo_epi32(_mm256_and_si256(load(bytes, 0), masks[i]), multipliers[i])
+            };
+            let hashes = if LONG {
+                _mm256_add_epi32(half(first, 0), half(second, 1))
+            } else {
+                half(first, 0)
+            };
+            *indexes = cast(_mm256_srlv_epi32(hashes, index_shift));
+            *mixed = _mm256_mullo_epi32(_mm256_add_epi32(hashes, seed), splat(BIT_MULTIPLIER));
+        }
+        for ((indexes, &mixed), passed) in indexes.iter().zip(&mixed).zip(passed) {
+            // SAFETY: each index is 0 or has `index_bits` bits, so it is below `words.len()`. The
+            // read of it is from a reference, and volatile only to keep it a scalar load.
+            let word = |i: usize| unsafe {
+                *words.get_unchecked((&raw const indexes[i]).read_volatile() as usize) as i32
+            };
+            let found = _mm256_setr_epi32(
+                word(0),
+                word(1),
+                word(2),
+                word(3),
+                word(4),
+                word(5),
+                word(6),
+                word(7),
+            );
+            let first = _mm256_sllv_epi32(found, _mm256_srli_epi32::<27>(mixed));
+            let second = _mm256_sllv_epi32(
+                found,
+                _mm256_and_si256(_mm256_srli_epi32::<22>(mixed), splat(31)),
+            );
+            *passed =
+                _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_and_si256(first, second))) as u8;
+        }
     }
     vectors * 8
 }

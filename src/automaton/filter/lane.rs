@@ -13,7 +13,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::{Filter, Scratch, Search, TooDense, padded, set_bits};
+use super::{Filter, Scratch, Search, TooDense, padded};
 use crate::automaton::atom::{Atom, CASE_FOLD};
 
 pub(super) const MULTIPLIERS: [u32; 2] = [0x9e37_79b1, 0x85eb_ca77];
@@ -44,7 +44,7 @@ pub(super) struct Shape {
 #[derive(Clone, Copy)]
 pub(super) struct Candidate {
     position: u32,
-    /// The [`neighbour_bits`] of the text there; later, those of them that its slot lacks.
+    /// The [`neighbour_bits`] of the text there; later, nonzero if it has failed a test.
     neighbours: u32,
     /// The numbers of its slot and the next; later, where their entries begin.
     entries: [u32; 2],
@@ -142,70 +142,129 @@ impl Lane {
         let slots =
             filter.slots.get(self.slots.clone()).filter(|slots| slots.len() > 1).ok_or(TooDense)?;
         let starts = search.gram_starts();
+        let Scratch { passed, positions, candidates, likely } = scratch;
+        let mut listed = 0;
         for phase in (0..4).step_by(self.shape.stride.max(1).into()) {
             let first = starts.start + phase;
             let count = starts.end.saturating_sub(first).div_ceil(4);
             let text = search.text.get(first..).unwrap_or_default();
-            search.kernel.test_grams(
-                Bloom { hash: self.hash, seed: self.seed, words },
-                text,
-                count,
-                &mut scratch.passed,
-            );
-            self.list_candidates(slots.len() - 1, search.text, first, scratch);
-            for &Candidate { position, entries: [first, end], .. } in
-                test_neighbours(&mut scratch.candidates, slots, filter.entries)
-            {
-                search.confirm(
-                    position as usize,
-                    filter.entries.get(first as usize..end as usize).unwrap_or_default(),
-                )?;
-            }
+            let bloom = Bloom { hash: self.hash, seed: self.seed, words };
+            search.kernel.test_grams(bloom, text, count, passed);
+            listed = list_positions(passed, first as u32, positions, listed);
         }
-        Ok(())
+        candidates.clear();
+        candidates.extend(
+            positions[..listed]
+                .iter()
+                .map(|&position| self.candidate(search.text, position, slots.len() - 1)),
+        );
+        test_neighbours(candidates, slots);
+        test_atoms(candidates, filter.entries, search, likely)
     }
 
-    /// Lists the positions that passed the first test.
-    fn list_candidates(&self, slot_count: usize, text: &[u8], first: usize, scratch: &mut Scratch) {
-        let Scratch { passed, candidates } = scratch;
-        let byte_at = |position: usize| Some(text.get(position).copied().unwrap_or(0));
-        candidates.clear();
-        for (index, &word) in passed.iter().enumerate() {
-            for bit in set_bits(word) {
-                let position = first + 4 * (index * 64 + bit);
-                let slot = slot_index(self.hash.of(padded(text, position)), slot_count) as u32;
-                let after = position + usize::from(self.shape.gram);
-                let neighbours = neighbour_bits(byte_at(position.wrapping_sub(1)), byte_at(after));
-                candidates.push(Candidate {
-                    position: position as u32,
-                    neighbours,
-                    entries: [slot, slot + 1],
-                });
-            }
+    #[inline]
+    fn candidate(&self, text: &[u8], position: u32, slot_count: usize) -> Candidate {
+        // The byte before the gram, the gram, and what follows it.
+        let start = (position as usize).wrapping_sub(1);
+        let around: [u8; 16] = match text.get(start..).and_then(<[u8]>::first_chunk) {
+            Some(around) => *around,
+            None => std::array::from_fn(|i| text.get(start.wrapping_add(i)).copied().unwrap_or(0)),
+        };
+        let slot = slot_index(self.hash.of(padded(&around, 1)), slot_count) as u32;
+        let after = around[1 + usize::from(self.shape.gram.min(8))];
+        Candidate {
+            position,
+            neighbours: neighbour_bits(Some(around[0]), Some(after)),
+            entries: [slot, slot + 1],
         }
     }
 }
 
-/// The candidates that pass the second test. No branch in these loops depends on a table, so their
-/// cache misses overlap.
-fn test_neighbours<'a>(
-    candidates: &'a mut [Candidate],
-    slots: &[Slot],
-    atoms: &[Atom],
-) -> &'a [Candidate] {
+// In the loops below, hardly a branch depends on the text or a table. So there is little to
+// mispredict, and their cache misses overlap.
+
+/// Writes the positions that passed the first test after the `listed` ones, and returns how many
+/// there are now.
+fn list_positions(passed: &[u64], first: u32, positions: &mut Vec<u32>, listed: usize) -> usize {
+    positions.resize(positions.len().max(listed + 64 * passed.len() + 1), 0);
+    let is_sparse = passed.iter().filter(|&&word| word != 0).count() < passed.len() / 4;
+    (if is_sparse { list_by::<1> } else { list_by::<4> })(passed, first, positions, listed)
+}
+
+/// Takes `STEP` bits of a word at a time, whether or not it has as many.
+#[inline]
+fn list_by<const STEP: usize>(
+    passed: &[u64],
+    first: u32,
+    positions: &mut [u32],
+    mut listed: usize,
+) -> usize {
+    for (&(mut word), base) in passed.iter().zip((first..).step_by(4 * 64)) {
+        loop {
+            for _ in 0..STEP {
+                positions[listed] = base + 4 * word.trailing_zeros();
+                listed += usize::from(word != 0);
+                word &= word.wrapping_sub(1);
+            }
+            if word == 0 {
+                break;
+            }
+        }
+    }
+    listed
+}
+
+/// Keeps the candidates that pass the second test.
+fn test_neighbours(candidates: &mut Vec<Candidate>, slots: &[Slot]) {
     for Candidate { neighbours, entries, .. } in candidates.iter_mut() {
         *neighbours &= !slots[entries[0] as usize].neighbours;
         *entries = entries.map(|slot| slots[slot as usize].first_entry);
     }
-    let mut kept = 0;
-    for index in 0..candidates.len() {
-        let candidate = candidates[index];
-        candidates[kept] = candidate;
-        kept += usize::from(candidate.neighbours == 0);
+    keep(candidates, |candidate| (candidate.neighbours == 0) & candidate.has_entries());
+}
+
+/// Compares each candidate with its first atom, then those that have one with their second, and so on.
+fn test_atoms(
+    candidates: &mut Vec<Candidate>,
+    atoms: &[Atom],
+    search: &mut Search,
+    likely: &mut Vec<Candidate>,
+) -> Result<(), TooDense> {
+    while !candidates.is_empty() {
+        search.spend(candidates.len())?;
+        likely.clear();
+        likely.extend(candidates.iter_mut().map(|candidate| {
+            let (position, entry) = (candidate.position as usize, candidate.entries[0]);
+            candidate.entries[0] += 1;
+            let differs = !atoms
+                .get(entry as usize)
+                .is_some_and(|atom| atom.may_have_gram_at(search.text, position));
+            Candidate { neighbours: differs.into(), entries: [entry, entry + 1], ..*candidate }
+        }));
+        keep(likely, |candidate| candidate.neighbours == 0);
+        for candidate in likely.iter() {
+            search.take(candidate.position as usize, &atoms[candidate.entries[0] as usize]);
+        }
+        keep(candidates, Candidate::has_entries);
     }
-    // Brings the atoms that will be compared into the cache.
-    let first_atoms =
-        candidates[..kept].iter().filter_map(|candidate| atoms.get(candidate.entries[0] as usize));
-    std::hint::black_box(first_atoms.fold(0, |all, atom| all ^ atom.id));
-    &candidates[..kept]
+    Ok(())
+}
+
+/// Like `Vec::retain`, without its branch.
+#[inline]
+fn keep(candidates: &mut Vec<Candidate>, is_kept: impl Fn(&Candidate) -> bool) {
+    let (all, mut kept) = (&mut candidates[..], 0);
+    for index in 0..all.len() {
+        let candidate = all[index];
+        all[kept] = candidate;
+        kept += usize::from(is_kept(&candidate));
+    }
+    candidates.truncate(kept);
+}
+
+impl Candidate {
+    #[inline]
+    fn has_entries(&self) -> bool {
+        self.entries[0] < self.entries[1]
+    }
 }

@@ -47,7 +47,9 @@ pub(crate) struct Filter<'a> {
 pub(crate) struct Scratch {
     /// One bit for each position tested.
     passed: Vec<u64>,
+    positions: Vec<u32>,
     candidates: Vec<Candidate>,
+    likely: Vec<Candidate>,
 }
 
 /// One search under way.
@@ -97,14 +99,24 @@ impl Search<'_> {
     /// Compares the atoms that have a gram like the one at `position`.
     #[inline]
     fn confirm(&mut self, position: usize, atoms: &[Atom]) -> Result<(), TooDense> {
-        self.comparisons_left = self.comparisons_left.checked_sub(atoms.len()).ok_or(TooDense)?;
-        for atom in atoms {
-            let start = position.wrapping_sub(atom.gram_offset as usize);
-            if atom.starts_at(self.text, start) && self.range.contains(&(start + atom.len() - 1)) {
-                self.hits.push(Hit { end: (start + atom.len()) as u32, id: atom.id });
-            }
-        }
+        self.spend(atoms.len())?;
+        atoms.iter().for_each(|atom| self.take(position, atom));
         Ok(())
+    }
+
+    #[inline]
+    fn spend(&mut self, comparisons: usize) -> Result<(), TooDense> {
+        self.comparisons_left = self.comparisons_left.checked_sub(comparisons).ok_or(TooDense)?;
+        Ok(())
+    }
+
+    /// Adds a hit if the atom stands with its gram at `position`.
+    #[inline(always)]
+    fn take(&mut self, position: usize, atom: &Atom) {
+        let start = position.wrapping_sub(atom.gram_offset as usize);
+        if atom.starts_at(self.text, start) && self.range.contains(&(start + atom.len() - 1)) {
+            self.hits.push(Hit { end: (start + atom.len()) as u32, id: atom.id });
+        }
     }
 }
 
