@@ -34,12 +34,12 @@ def yara_peers(bench: Bench, files: list[Path], recursive: list[str]) -> dict[st
     found: dict[str, Command] = {}
     if shutil.which("yara"):
         run(["yarac", "-w", rules, for_yara])
-        found["YARA"] = ["yara", "-w", "-p1", *recursive, "-C", for_yara]
+        found["YARA"] = ["yara", "-w", "-p", "1", *recursive, "-C", for_yara]
     if shutil.which("yr"):
         run(["yr", "compile", "-w", "--relaxed-re-syntax", "-o", for_yara_x, rules])
-        found["yara-x"] = ["yr", "scan", "-p1", *recursive, "-C", for_yara_x]
+        found["yara-x"] = ["yr", "scan", "-p", "1", *recursive, "-C", for_yara_x]
     if shutil.which("boreal"):
-        found["boreal"] = ["boreal", "yr", "-w", "-p1", *recursive, rules]
+        found["boreal"] = ["boreal", "yr", "-w", "-p", "1", *recursive, rules]
     return found
 
 
@@ -49,7 +49,9 @@ def vectorscan(bench: Bench, literals: list[bytes], weir: Command, file: Path) -
     if subprocess.run(["cc", "-O2", "-o", program, source, "-lhs"], capture_output=True).returncode:
         return {}
     patterns = bench.scratch / "patterns"
-    patterns.write_bytes(b"".join(len(text).to_bytes(4, sys.byteorder) + text for text in literals))
+    patterns.write_text(
+        "".join("".join(f"\\x{byte:02x}" for byte in text) + "\n" for text in literals)
+    )
     seconds, matches = run([program, patterns, file, str(bench.runs)], keep_output=True).split()
     ours = sum(
         found["count"] for found in json.loads(run([*weir, file], keep_output=True))["detections"]

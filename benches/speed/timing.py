@@ -11,6 +11,8 @@ Command = Sequence[str | Path]
 
 # A slow program is run fewer times.
 PATIENCE_SECONDS = 20
+# To the others, exit status 1 means a detection, or for ripgrep none.
+FAILS_WITH_1 = ("yara", "yarac", "yr", "boreal")
 
 
 def files_in(path: Path) -> list[Path]:
@@ -22,10 +24,14 @@ def megabytes(path: Path) -> float:
 
 
 def run(command: Command, keep_output: bool = False) -> str:
-    """Exit status 1 means a detection, or for ripgrep none; anything higher ends the benchmark."""
+    """A failure ends the benchmark, or a program that gave up at once would seem the fastest."""
     output = subprocess.PIPE if keep_output else subprocess.DEVNULL
     done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, errors="replace")
-    if done.returncode not in (0, 1):
+    if (
+        done.returncode not in (0, 1)
+        or done.returncode == 1
+        and Path(command[0]).name in FAILS_WITH_1
+    ):
         sys.exit(f"{command[0]} exited with {done.returncode}: {done.stderr.strip()[-400:]}")
     return done.stdout
 

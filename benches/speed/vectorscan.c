@@ -1,7 +1,7 @@
 /* Usage: vectorscan PATTERNS FILE RUNS
  *
  * Streams FILE through Vectorscan, and prints the best time in seconds and the number of matches.
- * PATTERNS holds literals, each after its length as a 32-bit number. */
+ * PATTERNS holds one expression on each line. */
 
 #include <fcntl.h>
 #include <hs/hs.h>
@@ -30,17 +30,12 @@ static hs_database_t *compile(const char *path) {
     size_t most = ftell(file) / 5 + 1;
     rewind(file);
     char **texts = calloc(most, sizeof *texts);
-    size_t *lengths = calloc(most, sizeof *lengths);
-    unsigned *ids = calloc(most, sizeof *ids), *flags = calloc(most, sizeof *flags), count = 0;
-    for (uint32_t length; fread(&length, sizeof length, 1, file) == 1; count++) {
-        texts[count] = calloc(length + 1, 1);
-        lengths[count] = fread(texts[count], 1, length, file);
-        ids[count] = count;
-    }
+    unsigned *ids = calloc(most, sizeof *ids), count = 0;
+    for (; fscanf(file, "%ms", &texts[count]) == 1; count++) ids[count] = count;
     hs_database_t *database;
     hs_compile_error_t *error = NULL;
-    hs_compile_lit_multi((const char *const *)texts, flags, ids, lengths, count, HS_MODE_STREAM,
-                         NULL, &database, &error);
+    hs_compile_multi((const char *const *)texts, NULL, ids, count, HS_MODE_STREAM, NULL, &database,
+                     &error);
     require(!error, error ? error->message : "");
     return database;
 }
