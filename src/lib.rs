@@ -38,7 +38,6 @@ mod rule;
 mod scan;
 #[cfg(feature = "cli")]
 mod serve;
-#[cfg(feature = "cli")]
 mod sync;
 mod syntax;
 #[cfg(feature = "cli")]

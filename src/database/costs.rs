@@ -1,12 +1,13 @@
 //! What each signature has cost in the scans so far, for those who ask.
 
 use std::cmp::Reverse;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use foldhash::HashMap;
 
 use super::{Database, Fault, PatternId, RuleId};
+use crate::sync::lock;
 
 /// Is kept only once [`Database::keep_costs`] has been called.
 #[derive(Default)]
@@ -37,7 +38,7 @@ impl Database {
 
     #[inline]
     pub(crate) fn costs(&self) -> Option<MutexGuard<'_, Costs>> {
-        self.0.costs.get().map(|costs| costs.lock().unwrap_or_else(PoisonError::into_inner))
+        self.0.costs.get().map(lock)
     }
 
     /// The signatures whose atoms were hit most, and those that took longest to decide.

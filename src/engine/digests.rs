@@ -1,11 +1,9 @@
 //! Hash signatures of a whole object. A digest is computed only if one of them could match.
 
 use super::{Cause, Detection, Findings, Reason, Settings};
-use crate::content::{Algorithm, Hasher, Kind, Source};
+use crate::content::{Algorithm, Extent, Hasher, Kind, Source};
 use crate::database::{Database, Fault};
 use crate::rule::Subject;
-
-const PIECE: usize = 128 << 10;
 
 #[derive(Default)]
 pub(super) struct Digests {
@@ -72,7 +70,9 @@ impl Digests {
             }
             let digest = match (running, source) {
                 (Some(hasher), _) => hasher.finish(),
-                (None, Some(source)) => hash_all(source, algorithm)?.finish(),
+                (None, Some(source)) => {
+                    Extent { offset: 0, size: source.size() }.digest(algorithm, source)?
+                }
                 (None, None) => {
                     findings.reasons.push(Reason::new(
                         Cause::Limit,
@@ -103,12 +103,4 @@ impl Digests {
 
 fn reaches(database: &Database, subjects: &[Subject], algorithm: Algorithm, size: u64) -> bool {
     subjects.iter().any(|&subject| database.hashes(subject, algorithm).reaches(size))
-}
-
-fn hash_all(source: &dyn Source, algorithm: Algorithm) -> Result<Hasher, Fault> {
-    let (mut hasher, mut buffer) = (Hasher::new(algorithm), Vec::new());
-    for position in (0..source.size()).step_by(PIECE) {
-        hasher.update(source.piece(position, PIECE, &mut buffer)?);
-    }
-    Ok(hasher)
 }

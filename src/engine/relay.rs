@@ -12,6 +12,7 @@ use std::thread;
 use super::scout::{LEAD_IN, Scout, Survey};
 use crate::automaton::Scratch;
 use crate::content::{Crew, Source};
+use crate::sync::{lock, wait_until};
 
 const BLOCKS_PER_PIECE: usize = 32;
 /// With fewer pieces left, starting a thread does not pay.
@@ -127,7 +128,7 @@ impl<'a> Relay<'a> {
                 board = self.board();
                 board.ready.insert(position, piece);
             } else {
-                board = self.changed.wait(board).unwrap_or_else(PoisonError::into_inner);
+                board = wait_until(&self.changed, board, None);
             }
         }
     }
@@ -139,7 +140,7 @@ impl<'a> Relay<'a> {
     }
 
     fn board(&self) -> MutexGuard<'_, Board> {
-        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.board)
     }
 }
 
