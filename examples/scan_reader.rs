@@ -12,7 +12,7 @@ fn main() -> Result<ExitCode, Error> {
         compiler.add_path(path);
     }
     let database = compiler.build()?;
-    for skipped in database.manifest()?.skipped {
+    for skipped in database.diagnostics()?.skipped() {
         eprintln!("skipped {skipped}");
     }
 

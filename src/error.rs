@@ -4,7 +4,7 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use crate::database::{Fault, Skipped};
+use crate::database::{Fault, SkipRecord};
 use crate::syntax::text::printable;
 
 /// Why signatures could not be compiled, or a database opened or saved.
@@ -27,11 +27,11 @@ pub(crate) enum Reason {
     )]
     UnknownFormat(String),
     #[error("the pattern `{}`, at character {}: {}", .0.name.as_deref().unwrap_or(""), .0.column, .0.cause)]
-    Pattern(Skipped),
+    Pattern(SkipRecord),
     #[error("{first} ({count} skipped in all, and strict mode allows none)")]
-    Strict { first: Skipped, count: u64 },
+    Strict { first: SkipRecord, count: u64 },
     #[error("no signatures were loaded: {first} ({count} skipped in all)")]
-    AllSkipped { first: Skipped, count: u64 },
+    AllSkipped { first: SkipRecord, count: u64 },
     #[error("no signatures were found in {0}")]
     NoSignatures(String),
 }

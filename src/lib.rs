@@ -15,11 +15,16 @@
 //! assert_eq!(report.detections()[0].offset(), Some(4));
 //! # Ok::<(), weirscan::Error>(())
 //! ```
-
-// A few private methods serve only the program. The default build still finds what is dead.
-#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+//!
+//! A scan does not fail: what could not be read or opened is in the report, and only
+//! [`Status::Clean`] means that all was scanned and nothing matched. Signatures that cannot run are
+//! left out of the database and listed in its [`Diagnostics`].
+//!
+//! The default feature `cli` is the `weir` program, and adds nothing to this interface. Turn it off
+//! with `default-features = false`.
 
 mod automaton;
+// Public only so that `main.rs` can reach it. It is no part of the interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
@@ -46,10 +51,9 @@ mod unpack;
 #[cfg(feature = "cli")]
 mod watch;
 
-pub use compile::{Compiler, Stage};
-pub use database::{Database, Manifest, SignatureContainer, Skipped, SourceFile};
-pub use engine::{Cause, Detection, Match, Reason};
+pub use compile::{Compiler, Diagnostics, Skipped};
+pub use database::Database;
+pub use engine::{Cause, Detection, Match, Metadata, Reason};
 pub use error::Error;
-pub use rule::Metadata;
 pub use scan::{Report, ScanOptions, Scanner, Status, Stream};
 pub use unpack::Limits;

@@ -42,7 +42,7 @@ libfuzzer_sys::fuzz_target!(|changes: &[u8]| {
     let path = scratch("forged.wdb");
     fs::write(&path, forge(&SOUND, changes)).unwrap();
     if let Ok(database) = Database::open(&path) {
-        _ = database.manifest();
+        _ = database.diagnostics();
         let mut scanner = Scanner::new(&database, options());
         for head in ["", "MZ", "<script>"] {
             scanner.scan_bytes(&[head.as_bytes(), &SUBJECT].concat());

@@ -14,7 +14,7 @@ use crate::error::{Error, Reason, shown};
 /// Turns signatures in any supported format into one [`Database`].
 ///
 /// Nothing is read until [`Compiler::build`], which can be called again to pick up changes. A
-/// signature that cannot be used is skipped, and listed in [`Database::manifest`].
+/// signature that cannot be used is skipped, and listed in [`Database::diagnostics`].
 ///
 /// ```
 /// let database = weirscan::Compiler::new().add_text_pattern(b"needle").build()?;
@@ -38,7 +38,8 @@ impl Compiler {
         Compiler::default()
     }
 
-    /// Adds a signature file, a ClamAV container, a compiled database, or a folder of them.
+    /// Adds a signature file, a ClamAV container, a compiled database, or a folder of them. The end
+    /// of a file's name gives its format.
     pub fn add_path(&mut self, path: impl AsRef<Path>) -> &mut Compiler {
         self.add(Input::Path(path.as_ref().to_owned()))
     }
@@ -59,7 +60,8 @@ impl Compiler {
     }
 
     /// Leaves this file out of the folders that are added, as one would the compiler's own output.
-    pub fn exclude(&mut self, path: impl AsRef<Path>) -> &mut Compiler {
+    #[cfg(feature = "cli")]
+    pub(crate) fn exclude(&mut self, path: impl AsRef<Path>) -> &mut Compiler {
         self.excluded.push(path.as_ref().to_owned());
         self
     }
@@ -76,7 +78,8 @@ impl Compiler {
         self
     }
 
-    /// Gives a value to an external variable of YARA rules.
+    /// Gives a value to an external variable of YARA rules. It is a boolean, an integer or a float
+    /// if it is spelled like one, and else a string.
     pub fn define(&mut self, name: impl Into<String>, value: impl Into<String>) -> &mut Compiler {
         self.options.defines.push((name.into(), value.into()));
         self
@@ -102,7 +105,8 @@ impl Compiler {
     }
 
     /// Has `listener` told, often, of the stage and of its bytes done and in all.
-    pub fn on_progress(
+    #[cfg(feature = "cli")]
+    pub(crate) fn on_progress(
         &mut self,
         listener: impl Fn(Stage, u64, u64) + Send + Sync + 'static,
     ) -> &mut Compiler {
@@ -197,5 +201,24 @@ impl Compiler {
 impl fmt::Debug for Compiler {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Compiler").field("inputs", &self.inputs).finish_non_exhaustive()
+    }
+}
+
+#[cfg(all(test, feature = "cli"))]
+mod tests {
+    use std::sync::mpsc;
+
+    use super::*;
+
+    #[test]
+    fn progress_goes_through_each_stage_to_its_end() {
+        let file = tempfile::NamedTempFile::with_suffix(".list").unwrap();
+        std::fs::write(&file, "one\ntwo\n").unwrap();
+        let (sender, heard) = mpsc::channel();
+        let listener = move |stage, done, total| sender.send((stage, done, total)).unwrap();
+        Compiler::new().add_path(&file).on_progress(listener).build().unwrap();
+        let mut ends: Vec<_> = heard.iter().filter(|(_, done, total)| done == total).collect();
+        ends.dedup();
+        assert_eq!(ends, [(Stage::Reading, 8, 8), (Stage::Parsing, 8, 8), (Stage::Indexing, 0, 0)]);
     }
 }

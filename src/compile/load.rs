@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::Builder;
 use super::progress::{Listener, Meter, Stage};
 use super::sources::{Bundle, Options};
-use crate::database::{Database, Manifest, Skipped, SourceFile};
+use crate::database::{Database, Manifest, SkipRecord, SourceFile};
 use crate::error::{Error, Reason};
 use crate::rule::{HashRule, Rule};
 use crate::syntax::text::{decode, printable, read_document};
@@ -47,7 +47,7 @@ struct Loader {
     manifest: Manifest,
     builder: Builder,
     ignored: IgnoreList,
-    last_skipped: Option<Skipped>,
+    last_skipped: Option<SkipRecord>,
 }
 
 impl Loader {
@@ -137,7 +137,7 @@ impl Sink for Loader {
                 manifest.unsupported.values().sum()
             }
         };
-        let skipped = Skipped {
+        let skipped = SkipRecord {
             name: name.map(|name| printable(name.as_bytes()).into_owned()),
             file: manifest.sources[place.file.0].name.clone(),
             line: place.line,

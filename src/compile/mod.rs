@@ -4,6 +4,7 @@ mod atoms;
 mod builder;
 mod chain;
 mod compiler;
+mod diagnostics;
 mod groups;
 mod lead;
 mod load;
@@ -17,5 +18,7 @@ mod triggers;
 
 pub(crate) use builder::Builder;
 pub use compiler::Compiler;
-pub use progress::Stage;
+pub use diagnostics::{Diagnostics, Skipped};
+#[cfg(feature = "cli")]
+pub(crate) use progress::Stage;
 pub(crate) use refusal::Refusal;

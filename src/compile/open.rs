@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::Diagnostics;
 use super::load::load;
 use super::sources::{Bundle, Options};
 use crate::database::{Access, Database, Envelope, Manifest};
@@ -12,7 +13,7 @@ impl Database {
     /// must be replaced by renaming and never written over.
     ///
     /// If a release with another table layout wrote it, it is compiled again, in memory, from the
-    /// sources that it holds, and [`Manifest::notes`] says so.
+    /// sources that it holds, and [`Diagnostics::notes`] says so.
     ///
     /// # Errors
     ///
@@ -50,12 +51,16 @@ impl Database {
         Ok(self.envelope().verify()?)
     }
 
-    /// What was loaded, and what was skipped and why.
+    /// Which signatures were skipped when it was compiled, and why.
     ///
     /// # Errors
     ///
     /// If that part of the database is damaged.
-    pub fn manifest(&self) -> Result<Manifest, Error> {
+    pub fn diagnostics(&self) -> Result<Diagnostics, Error> {
+        self.manifest().map(Diagnostics::of)
+    }
+
+    pub(crate) fn manifest(&self) -> Result<Manifest, Error> {
         let mut manifest: Manifest = self.envelope().manifest()?;
         manifest.notes.splice(..0, self.passing_notes().iter().cloned());
         Ok(manifest)

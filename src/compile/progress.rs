@@ -5,8 +5,7 @@ use std::io::{self, Read};
 
 /// A step of [`Compiler::build`](super::Compiler::build).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stage {
+pub(crate) enum Stage {
     /// Reading and checking the source files.
     Reading,
     /// Turning their text into rules.

@@ -1,12 +1,13 @@
 //! What each signature has cost in the scans so far, for those who ask.
 
-use std::cmp::Reverse;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::MutexGuard;
 use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::{Database, Fault, PatternId, RuleId};
+#[cfg(feature = "cli")]
+use super::Fault;
+use super::{Database, PatternId, RuleId};
 use crate::sync::lock;
 
 /// Is kept only once [`Database::keep_costs`] has been called.
@@ -24,13 +25,10 @@ pub(crate) struct Costs {
 }
 
 /// Names with their costs, the highest first.
+#[cfg(feature = "cli")]
 pub(crate) type Ranking<T> = Vec<(String, T)>;
 
 impl Database {
-    pub(crate) fn keep_costs(&self) {
-        self.0.costs.get_or_init(Mutex::default);
-    }
-
     #[inline]
     pub(crate) fn keeps_costs(&self) -> bool {
         self.0.costs.get().is_some()
@@ -39,6 +37,13 @@ impl Database {
     #[inline]
     pub(crate) fn costs(&self) -> Option<MutexGuard<'_, Costs>> {
         self.0.costs.get().map(lock)
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Database {
+    pub(crate) fn keep_costs(&self) {
+        self.0.costs.get_or_init(Default::default);
     }
 
     /// The signatures whose atoms were hit most, and those that took longest to decide.
@@ -66,7 +71,7 @@ impl Database {
         mut costs: Vec<(RuleId, T)>,
         most: usize,
     ) -> Result<Ranking<T>, Fault> {
-        costs.sort_unstable_by_key(|&(id, cost)| (Reverse(cost), id));
+        costs.sort_unstable_by_key(|&(id, cost)| (std::cmp::Reverse(cost), id));
         costs
             .into_iter()
             .take(most)

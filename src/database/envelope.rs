@@ -6,12 +6,11 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::{Pod, Zeroable};
 use serde::de::DeserializeOwned;
-use sha2::{Digest, Sha256};
 
 use super::image::Image;
 use super::{Fault, LAYOUT_VERSION, Span, encoding};
@@ -102,6 +101,8 @@ pub(crate) struct Envelope {
     image: Image,
     /// One bit for each page that has been checked.
     checked: Box<[AtomicU64]>,
+    /// The file, if it is to be removed once a page of it proves damaged.
+    disposable: Option<PathBuf>,
 }
 
 impl Envelope {
@@ -138,7 +139,12 @@ impl Envelope {
             return Err(Fault::Truncated { found, expected });
         }
         let checked = (0..header.page_count().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        Ok(Envelope { header, image, checked })
+        Ok(Envelope { header, image, checked, disposable: None })
+    }
+
+    /// For a file that can be made again, so that damage costs one run and not every later one.
+    pub(crate) fn removed_if_damaged(self, path: &Path) -> Envelope {
+        Envelope { disposable: Some(path.to_owned()), ..self }
     }
 
     pub(crate) fn has_current_layout(&self) -> bool {
@@ -162,13 +168,15 @@ impl Envelope {
         self.header.file_length
     }
 
+    #[cfg(feature = "cli")]
     pub(super) fn sources_length(&self) -> u64 {
         self.header.sources[1]
     }
 
     /// Differs between databases of different content.
+    #[cfg(feature = "cli")]
     pub(super) fn identity(&self) -> [u8; 32] {
-        Sha256::digest(self.checksums()).into()
+        <sha2::Sha256 as sha2::Digest>::digest(self.checksums()).into()
     }
 
     /// The whole file, checked or not.
@@ -263,6 +271,7 @@ impl Envelope {
         let start = HEADER + page * PAGE;
         let bytes = &self.image.bytes()[start..(self.header.checksums as usize).min(start + PAGE)];
         if crc32fast::hash(bytes).to_le_bytes() != self.checksums()[4 * page..][..4] {
+            _ = self.disposable.as_ref().map(std::fs::remove_file);
             return Err(Fault::Damaged(start as u64));
         }
         self.checked[page / 64].fetch_or(1 << (page % 64), Relaxed);
@@ -322,7 +331,8 @@ impl Writer {
         bytemuck::cast_slice_mut(&mut self.words)[..HEADER]
             .copy_from_slice(bytemuck::bytes_of(&header));
         let checked = (0..checksums.len().div_ceil(64)).map(|_| AtomicU64::new(u64::MAX)).collect();
-        Envelope { header, image: Image::Owned { words: self.words, length: self.length }, checked }
+        let image = Image::Owned { words: self.words, length: self.length };
+        Envelope { header, image, checked, disposable: None }
     }
 
     fn append(&mut self, bytes: &[u8]) -> [u64; 2] {

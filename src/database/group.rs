@@ -125,7 +125,10 @@ impl Group {
             outputs: envelope.table(self.outputs)?,
         })
     }
+}
 
+#[cfg(feature = "cli")]
+impl Group {
     pub(super) fn filter_lengths(&self) -> [u64; 4] {
         [
             self.uses.byte_length(),

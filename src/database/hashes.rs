@@ -47,6 +47,7 @@ impl HashTables {
         Hashes { envelope, table: &self.tables[table_index(subject, algorithm)], names: self.names }
     }
 
+    #[cfg(feature = "cli")]
     pub(super) fn byte_length(&self) -> u64 {
         let tables = self
             .tables
@@ -94,6 +95,7 @@ impl<'a> Hashes<'a> {
     }
 
     /// Each one that has this name.
+    #[cfg(feature = "cli")]
     pub(super) fn named(&self, algorithm: Algorithm, name: &str) -> Result<Vec<Row<'a>>, Fault> {
         let mut found = Vec::new();
         for index in 0..self.table.rows.len() / (algorithm.length() + ROW_TAIL) {
@@ -128,6 +130,7 @@ pub(super) struct Row<'a> {
 }
 
 impl Row<'_> {
+    #[cfg(feature = "cli")]
     pub(super) fn stated_size(&self) -> Option<u64> {
         (self.size != ANY_SIZE).then_some(self.size)
     }

@@ -7,38 +7,38 @@ use serde::{Deserialize, Serialize};
 
 /// What went into a database, and what did not. None of its text has control characters.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Manifest {
+pub(crate) struct Manifest {
     /// The release of weir that built the tables.
-    pub compiler_version: String,
+    pub(crate) compiler_version: String,
     /// Whether the starter set is all there is.
-    pub built_in_only: bool,
+    pub(crate) built_in_only: bool,
     /// Every file that was read.
-    pub sources: Vec<SourceFile>,
+    pub(crate) sources: Vec<SourceFile>,
     /// The `.cvd` and `.cld` files among the sources.
-    pub containers: Vec<SignatureContainer>,
+    pub(crate) containers: Vec<SignatureContainer>,
     /// The signatures that do not run: up to 5,000 malformed and 5,000 unsupported ones.
-    pub skipped: Vec<Skipped>,
+    pub(crate) skipped: Vec<SkipRecord>,
     /// How many signatures do not run because they are wrong.
-    pub malformed: u64,
+    pub(crate) malformed: u64,
     /// How many signatures of each kind do not run because weir lacks that kind.
-    pub unsupported: BTreeMap<String, u64>,
+    pub(crate) unsupported: BTreeMap<String, u64>,
     /// How many signatures an ignore list silences.
-    pub ignored: u64,
+    pub(crate) ignored: u64,
     /// How many signatures their authors meant for other releases of ClamAV.
-    pub other_releases: u64,
+    pub(crate) other_releases: u64,
     /// Anything else that the user should be told.
-    pub notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
 }
 
 impl Manifest {
     /// How many signatures do not run, being malformed or unsupported.
-    pub fn skipped_count(&self) -> u64 {
+    pub(crate) fn skipped_count(&self) -> u64 {
         self.unsupported.values().fold(self.malformed, |sum, &count| sum.saturating_add(count))
     }
 
     /// One line that counts the unsupported signatures by kind, if there are any.
-    pub fn unsupported_summary(&self) -> Option<String> {
+    #[cfg(feature = "cli")]
+    pub(crate) fn unsupported_summary(&self) -> Option<String> {
         let counts: Vec<_> =
             self.unsupported.iter().map(|(kind, count)| format!("{kind} ({count})")).collect();
         (!counts.is_empty()).then(|| format!("not supported, so not run: {}", counts.join(", ")))
@@ -47,51 +47,48 @@ impl Manifest {
 
 /// One file of signatures.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct SourceFile {
+pub(crate) struct SourceFile {
     /// Its path as it was given; for a member of a container, as in `daily.cvd/daily.ndb`.
-    pub name: String,
+    pub(crate) name: String,
     /// The extension that chose its format; empty for a file that another one includes.
-    pub format: String,
+    pub(crate) format: String,
     /// How many of its signatures run.
-    pub loaded: u64,
+    pub(crate) loaded: u64,
     /// How many of its signatures are malformed or unsupported.
-    pub skipped: u64,
+    pub(crate) skipped: u64,
 }
 
 /// One of ClamAV's `.cvd` or `.cld` files.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct SignatureContainer {
+pub(crate) struct SignatureContainer {
     /// Its path as it was given.
-    pub name: String,
+    pub(crate) name: String,
     /// The version in its header.
-    pub version: u64,
+    pub(crate) version: u64,
     /// When it was built, as its header says.
-    pub built: String,
+    pub(crate) built: String,
     /// Whether it was left out for a newer copy of the same database.
-    pub superseded: bool,
+    pub(crate) superseded: bool,
 }
 
 /// A signature that does not run. It displays as `file:line:column: Name: cause`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Skipped {
+pub(crate) struct SkipRecord {
     /// Its name, if that much could be read.
-    pub name: Option<String>,
+    pub(crate) name: Option<String>,
     /// The [`SourceFile::name`] of its file.
-    pub file: String,
+    pub(crate) file: String,
     /// Counting from 1.
-    pub line: u32,
+    pub(crate) line: u32,
     /// In characters, counting from 1.
-    pub column: u32,
+    pub(crate) column: u32,
     /// What is wrong with it.
-    pub cause: String,
+    pub(crate) cause: String,
     /// Whether it is of a kind that weir does not run, rather than wrong.
-    pub unsupported: bool,
+    pub(crate) unsupported: bool,
 }
 
-impl fmt::Display for Skipped {
+impl fmt::Display for SkipRecord {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}:{}: ", self.file, self.line, self.column)?;
         if let Some(name) = &self.name {

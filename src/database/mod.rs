@@ -1,6 +1,7 @@
 //! The compiled form of signatures, and its file format.
 
 mod costs;
+#[cfg(feature = "cli")]
 mod describe;
 pub(crate) mod encoding;
 mod envelope;
@@ -25,7 +26,7 @@ pub(crate) use fault::Fault;
 pub(crate) use group::{Arranged, Group, Use};
 pub(crate) use hashes::{HashRows, HashTables, Hashes};
 pub(crate) use layout::*;
-pub use manifest::{Manifest, SignatureContainer, Skipped, SourceFile};
+pub(crate) use manifest::{Manifest, SignatureContainer, SkipRecord, SourceFile};
 pub(crate) use records::Records;
 pub(crate) use span::Span;
 
@@ -92,6 +93,7 @@ impl Database {
     }
 
     /// Differs between databases of different content.
+    #[cfg(feature = "cli")]
     pub(crate) fn identity(&self) -> [u8; 32] {
         self.envelope().identity()
     }

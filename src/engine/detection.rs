@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Settings;
-use crate::rule::Metadata;
+use crate::rule::MetaValue;
 
 /// One signature that matched.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Detection {
     pub(crate) name: String,
     pub(crate) description: Option<String>,
@@ -20,6 +20,20 @@ pub struct Detection {
 }
 
 impl Detection {
+    pub(super) fn named(name: &str) -> Detection {
+        Detection {
+            name: name.to_owned(),
+            description: None,
+            tags: Vec::new(),
+            metadata: Vec::new(),
+            member: Vec::new(),
+            offset: None,
+            count: None,
+            matches: None,
+            matches_capped: false,
+        }
+    }
+
     /// For a match in a view, where a position is no position in the object.
     pub(crate) fn forget_positions(&mut self) {
         (self.offset, self.matches_capped) = (None, false);
@@ -75,7 +89,7 @@ impl Detection {
 
     pub(super) fn of_hash(name: &str, settings: &Settings) -> Detection {
         let (count, matches) = (settings.count.then_some(1), settings.matches.map(|_| Vec::new()));
-        Detection { name: name.to_owned(), count, matches, ..Detection::default() }
+        Detection { count, matches, ..Detection::named(name) }
     }
 
     /// Adds occurrences to those listed, and keeps the first `most`.
@@ -99,7 +113,7 @@ impl Detection {
 }
 
 /// One occurrence of a pattern.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Match {
     pub(crate) offset: u64,
     pub(crate) length: u64,
@@ -120,5 +134,28 @@ impl Match {
     /// The identifier of the YARA string that it is of, with its `$`.
     pub fn identifier(&self) -> Option<&str> {
         self.identifier.as_deref()
+    }
+}
+
+/// A value in the `meta` section of a YARA rule.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Metadata {
+    /// A string. Bytes that are not UTF-8 have been read as Latin-1.
+    Text(String),
+    /// An integer.
+    Integer(i64),
+    /// `true` or `false`.
+    Boolean(bool),
+}
+
+impl Metadata {
+    pub(super) fn of((name, value): &(String, MetaValue)) -> (String, Metadata) {
+        let value = match value {
+            MetaValue::Text(text) => Metadata::Text(text.clone()),
+            MetaValue::Integer(integer) => Metadata::Integer(*integer),
+            MetaValue::Boolean(truth) => Metadata::Boolean(*truth),
+        };
+        (name.clone(), value)
     }
 }

@@ -28,8 +28,8 @@ impl Listing {
                 && test.fits(entry)
                 && (self.rules.insert(id) || self.matches.len() < MOST_MATCHES)
             {
-                let (name, member) = (rule.name.clone(), vec![entry.name.clone()]);
-                let detection = Detection { name, member, ..Detection::default() };
+                let member = vec![entry.name.clone()];
+                let detection = Detection { member, ..Detection::named(&rule.name) };
                 self.matches.push((detection, test.container_size.clone()));
             }
         }

@@ -35,7 +35,7 @@ mod verify;
 mod walk;
 mod window;
 
-pub use detection::{Detection, Match};
+pub use detection::{Detection, Match, Metadata};
 pub(crate) use findings::Findings;
 pub(crate) use listing::Listing;
 pub(crate) use matcher::Matcher;

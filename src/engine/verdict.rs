@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::chains::MOST_OPENINGS;
 use super::evidence::{Coverage, Evidence};
 use super::judge::{Effort, Judge, Truth};
-use super::{Cause, Detection, Findings, Match, Reason, Settings};
+use super::{Cause, Detection, Findings, Match, Metadata, Reason, Settings};
 use crate::database::{Fault, RuleId, RuleRecord};
 
 impl Evidence<'_> {
@@ -116,13 +116,12 @@ impl Evidence<'_> {
             reported.iter().filter_map(|&(id, label)| Some((self.search.tallies.get(id)?, label)))
         };
         let mut detection = Detection {
-            name: rule.name.clone(),
             description: rule.details.description.clone(),
             tags: rule.details.tags.clone(),
-            metadata: rule.details.metadata.clone(),
+            metadata: rule.details.metadata.iter().map(Metadata::of).collect(),
             offset: tallies().map(|(tally, _)| tally.first.offset).min(),
             count: settings.count.then(|| tallies().map(|(tally, _)| tally.count).sum()),
-            ..Detection::default()
+            ..Detection::named(&rule.name)
         };
         if let Some(most) = settings.matches {
             detection.matches_capped = !tallies().all(|(tally, _)| tally.lists_all());

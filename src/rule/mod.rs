@@ -49,21 +49,17 @@ impl Rule {
 pub(crate) struct Details {
     pub(crate) description: Option<String>,
     pub(crate) tags: Vec<String>,
-    pub(crate) metadata: Vec<(String, Metadata)>,
+    pub(crate) metadata: Vec<(String, MetaValue)>,
     /// Each pattern's identifier, or `None` if its matches are not to be reported. Empty if the
     /// format has no identifiers.
     pub(crate) labels: Vec<Option<String>>,
 }
 
-/// A value in the `meta` section of a YARA rule.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Metadata {
-    /// A string. Bytes that are not UTF-8 have been read as Latin-1.
+/// A value in the `meta` section of a YARA rule, as it is stored.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum MetaValue {
     Text(String),
-    /// An integer.
     Integer(i64),
-    /// `true` or `false`.
     Boolean(bool),
 }
 
@@ -143,6 +139,7 @@ impl Subject {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn words(self) -> &'static str {
         match self {
             Subject::Object => "a whole file",

@@ -15,11 +15,13 @@ pub(crate) struct Progress {
 
 impl Progress {
     /// How many bytes have been read.
+    #[cfg(feature = "cli")]
     pub(crate) fn bytes(&self) -> u64 {
         self.bytes.load(Relaxed)
     }
 
     /// Makes scans under way, and all later ones, end as errors.
+    #[cfg(feature = "cli")]
     pub(crate) fn cancel(&self) {
         self.is_cancelled.store(true, Relaxed);
     }

@@ -29,7 +29,7 @@ impl Status {
 }
 
 /// What a scan found, and what it could not look at.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Report {
     pub(crate) size: u64,
     pub(crate) detections: Vec<Detection>,
@@ -39,12 +39,12 @@ pub struct Report {
 impl Report {
     /// The report on an object that could not be read at all.
     pub(crate) fn failure(reason: impl ToString) -> Report {
-        Report { reasons: vec![Reason::new(Cause::Failure, reason)], ..Report::default() }
+        Report::unscanned(Cause::Failure, reason)
     }
 
-    /// Adds a reason why the object was not scanned in full.
-    pub(crate) fn note(&mut self, cause: Cause, text: impl ToString) {
-        self.reasons.push(Reason::new(cause, text));
+    /// The report on an object of which nothing was scanned.
+    pub(crate) fn unscanned(cause: Cause, reason: impl ToString) -> Report {
+        Report { size: 0, detections: Vec::new(), reasons: vec![Reason::new(cause, reason)] }
     }
 
     /// The verdict.

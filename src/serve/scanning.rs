@@ -166,10 +166,9 @@ mod tests {
     #[test]
     fn an_encrypted_member_does_not_excuse_a_limit_or_a_failure() {
         for cause in [Cause::Limit, Cause::Failure] {
-            let mut report = Report::default();
-            report.note(Cause::Encrypted, "a: encrypted");
+            let mut report = Report::unscanned(Cause::Encrypted, "a: encrypted");
             assert_eq!(judge(&report, Unscannable::Ok), Verdict::Ok);
-            report.note(cause, "b: something else");
+            report.reasons.push(crate::Reason::new(cause, "b: something else"));
             assert!(matches!(judge(&report, Unscannable::Ok), Verdict::Error(_)), "{cause:?}");
         }
     }

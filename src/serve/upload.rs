@@ -66,10 +66,8 @@ impl<'a> Upload<'a> {
         }
         match state {
             State::Kept(spool) => spool.push(bytes).map_err(|error| {
-                let mut report = Report::default();
                 let is_limit = error.kind() == std::io::ErrorKind::QuotaExceeded;
-                report.note(if is_limit { Cause::Limit } else { Cause::Failure }, error);
-                report
+                Report::unscanned(if is_limit { Cause::Limit } else { Cause::Failure }, error)
             }),
             State::Flowing(flow) => scanning.in_turn(time, || flow.stream.feed(bytes)),
             State::Failed(_) => Ok(()),

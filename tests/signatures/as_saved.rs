@@ -107,7 +107,7 @@ fn a_name_pasted_as_printed_silences_a_signature_in_any_format() {
         for pasted in [first.to_owned(), format!("{first}.UNOFFICIAL\r\n")] {
             let database = compile(&[(name, &text), ("z.ign2", &pasted)]);
             assert_eq!(detected(&database, "abc"), [second], "{name}");
-            assert_eq!(database.manifest().unwrap().ignored, 1);
+            assert_eq!(super::inspected(&database)["ignored"], 1);
         }
     }
     let odd = "#a:1:b\n\ttab \n";

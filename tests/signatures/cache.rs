@@ -1,15 +1,16 @@
 //! The cache of compiled sources.
 
 use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 use weirscan::Compiler;
 
 use super::detected;
 use super::support::Sandbox;
+
+const HOUR: Duration = Duration::from_secs(60 * 60);
 
 /// A source that is large enough to be cached, with one signature for `word`.
 fn large(word: &str) -> String {
@@ -21,11 +22,14 @@ fn compiler(sandbox: &Sandbox, source: &str) -> Compiler {
 }
 
 /// What is found in a text of all the words, and whether that took compiling.
-fn scan(mut compiler: Compiler) -> (String, bool) {
-    let compiled = Arc::new(AtomicBool::new(false));
-    let flag = Arc::clone(&compiled);
-    let database = compiler.on_progress(move |_, _, _| flag.store(true, Relaxed)).build().unwrap();
-    (detected(&database, "one two six").join(" "), compiled.load(Relaxed))
+fn scan(sandbox: &Sandbox, compiler: &Compiler) -> (String, bool) {
+    // An entry that is used stays the same file, and gets a new time.
+    let (before, earlier) = (entries(sandbox.path("cache")), SystemTime::now() - HOUR);
+    let files: Vec<File> = before.iter().map(|path| File::open(path).unwrap()).collect();
+    files.iter().for_each(|file| file.set_modified(earlier).unwrap());
+    let found = detected(&compiler.build().unwrap(), "one two six").join(" ");
+    let mut after = files.iter().map(|file| file.metadata().unwrap());
+    (found, !after.any(|file| file.nlink() > 0 && file.modified().unwrap() > earlier + HOUR / 2))
 }
 
 fn entries(folder: PathBuf) -> Vec<PathBuf> {
@@ -37,7 +41,7 @@ fn entries(folder: PathBuf) -> Vec<PathBuf> {
 fn an_entry_is_used_until_a_source_or_an_option_changes() {
     let sandbox = Sandbox::new();
     let source = sandbox.write("db/a.ndb", large("one"));
-    let run = || scan(compiler(&sandbox, "db"));
+    let run = || scan(&sandbox, &compiler(&sandbox, "db"));
     assert_eq!([run(), run()], [("one".into(), true), ("one".into(), false)]);
 
     // The same size and time, as `rsync -t` may leave them.
@@ -50,7 +54,7 @@ fn an_entry_is_used_until_a_source_or_an_option_changes() {
     sandbox.write("db/b.ndu", "six:0:*:736978");
     assert_eq!([run(), run()], [("two".into(), true), ("two".into(), false)]);
     assert_eq!(entries(sandbox.path("cache")).len(), 1);
-    assert_eq!(scan(compiler(&sandbox, "db").pua(true).clone()), ("six two".into(), true));
+    assert_eq!(scan(&sandbox, compiler(&sandbox, "db").pua(true)), ("six two".into(), true));
 }
 
 #[test]
@@ -58,7 +62,7 @@ fn an_entry_is_not_used_once_an_included_file_appears_or_changes() {
     let sandbox = Sandbox::new();
     sandbox.write("db/a.ndb", large("one"));
     sandbox.write("db/b.yar", "include \"../part.inc\"");
-    let run = || scan(compiler(&sandbox, "db"));
+    let run = || scan(&sandbox, &compiler(&sandbox, "db"));
     assert_eq!([run(), run()], [("one".into(), true), ("one".into(), false)]);
     for (rule, expected) in [("rule two { condition: true }", "one two"), ("", "one")] {
         sandbox.write("part.inc", rule);
@@ -70,7 +74,7 @@ fn an_entry_is_not_used_once_an_included_file_appears_or_changes() {
 fn only_large_sources_are_cached_and_includes_count() {
     let sandbox = Sandbox::new();
     sandbox.write("index.yar", "include \"part.inc\"");
-    let run = || scan(compiler(&sandbox, "index.yar")).1;
+    let run = || scan(&sandbox, &compiler(&sandbox, "index.yar")).1;
     for (padding, compiles_again) in [(0, true), (300 << 10, false)] {
         sandbox.write("part.inc", format!("rule one {{ condition: true }}{}", " ".repeat(padding)));
         assert_eq!([run(), run()], [true, compiles_again]);
@@ -81,17 +85,34 @@ fn only_large_sources_are_cached_and_includes_count() {
 fn a_damaged_entry_is_replaced() {
     let sandbox = Sandbox::new();
     sandbox.write("a.ndb", large("one"));
-    let run = || scan(compiler(&sandbox, "a.ndb"));
+    let run = || scan(&sandbox, &compiler(&sandbox, "a.ndb"));
     run();
     fs::write(&entries(sandbox.path("cache"))[0], "damaged").unwrap();
     assert_eq!([run(), run()], [("one".into(), true), ("one".into(), false)]);
 }
 
 #[test]
+fn a_large_entry_is_replaced_after_the_run_that_meets_its_damage() {
+    let sandbox = Sandbox::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise: Vec<u8> = (0..2 << 20).map(|_| random.alphanumeric() as u8).collect();
+    let comments = noise.chunks(1 << 10).flat_map(|line| [b"\n#", line].concat());
+    sandbox.write("a.ndb", large("one").bytes().chain(comments).collect::<Vec<_>>());
+    let compiler = compiler(&sandbox, "a.ndb");
+    compiler.build().unwrap();
+    let entry = entries(sandbox.path("cache")).remove(0);
+    let mut bytes = fs::read(&entry).unwrap();
+    bytes[1 << 20] ^= 1;
+    fs::write(&entry, bytes).unwrap();
+    assert!(compiler.build().unwrap().verify().is_err());
+    compiler.build().unwrap().verify().unwrap();
+}
+
+#[test]
 fn a_cache_that_is_unusable_or_shared_is_passed_over() {
     let sandbox = Sandbox::new();
     sandbox.write("a.ndb", large("one"));
-    let run = || scan(compiler(&sandbox, "a.ndb"));
+    let run = || scan(&sandbox, &compiler(&sandbox, "a.ndb"));
     let in_the_way = sandbox.write("cache", "");
     assert_eq!([run(), run()], [("one".into(), true), ("one".into(), true)]);
     fs::remove_file(in_the_way).unwrap();
@@ -105,13 +126,13 @@ fn old_and_surplus_entries_are_pruned_and_other_files_left() {
     let sandbox = Sandbox::new();
     let add = |number: u32| {
         sandbox.write(format!("{number}.ndb"), large("one"));
-        scan(compiler(&sandbox, &format!("{number}.ndb")));
+        compiler(&sandbox, &format!("{number}.ndb")).build().unwrap();
     };
     add(0);
     let old = entries(sandbox.path("cache")).remove(0);
     let foreign = sandbox.write("cache/my-own.wdb", "");
     for path in [&old, &foreign] {
-        let long_ago = SystemTime::now() - Duration::from_secs(40 * 24 * 60 * 60);
+        let long_ago = SystemTime::now() - 40 * 24 * HOUR;
         File::open(path).unwrap().set_modified(long_ago).unwrap();
     }
     add(1);

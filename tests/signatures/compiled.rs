@@ -1,25 +1,21 @@
 //! Compiled databases as sources, and the sources that they embed.
 
 use std::fs;
-use std::sync::{Arc, Mutex};
 
-use weirscan::{Compiler, Database, Stage};
+use serde_json::json;
+use weirscan::{Compiler, Database};
 
 use super::support::Sandbox;
-use super::{compile, detected, skipped};
+use super::{compile, detected, inspected, skipped};
 
 #[test]
 fn the_same_sources_give_the_same_bytes() {
     let sandbox = Sandbox::new();
     sandbox.write("a.ndb", (0..200).map(|n| format!("N{n}:0:*:{n:08x}*61\n")).collect::<String>());
-    let [first, second] = ["1.wdb", "2.wdb"].map(|name| {
-        let database = Compiler::new()
-            .add_built_in()
-            .add_path(sandbox.root())
-            .exclude(sandbox.path("1.wdb"))
-            .build();
-        database.unwrap().save(sandbox.path(name)).unwrap();
-        fs::read(sandbox.path(name)).unwrap()
+    // The second time, the output is in the folder that is compiled.
+    let [first, second] = [(); 2].map(|()| {
+        sandbox.run("compile . --built-in -o all.wdb").exits(0);
+        fs::read(sandbox.path("all.wdb")).unwrap()
     });
     assert!(first == second);
 }
@@ -31,9 +27,9 @@ fn a_stored_database_keeps_opening_with_its_includes_and_options() {
     let database = Database::open(path).unwrap();
     let expected = ["Extended", "Included", "Native", "Unwanted", "four"];
     assert_eq!(detected(&database, "one two four six ten"), expected);
-    let manifest = database.manifest().unwrap();
-    assert_eq!((manifest.malformed, manifest.ignored), (1, 1));
-    assert!(manifest.notes[0].contains("rebuilt from the sources"), "{manifest:?}");
+    let told = database.diagnostics().unwrap();
+    assert_eq!((told.skipped_count(), &inspected(&database)["ignored"]), (1, &json!(1)));
+    assert!(told.notes()[0].contains("rebuilt from the sources"), "{told:?}");
 }
 
 /// The same sources in table layout 1. If this fails, stored tables have changed their meaning and
@@ -44,7 +40,7 @@ fn a_stored_database_of_the_first_layout_keeps_working() {
     let database = Database::open(path).unwrap();
     let expected = ["Extended", "Included", "Native", "Unwanted", "four"];
     assert_eq!(detected(&database, "one two four six ten"), expected);
-    assert_eq!(database.manifest().unwrap().malformed, 1);
+    assert_eq!(database.diagnostics().unwrap().skipped_count(), 1);
 }
 
 #[test]
@@ -112,26 +108,13 @@ fn the_manifest_accounts_for_every_signature() {
         ("a.ldb", "Icon;Target:1,IconGroup1:x;0;6162\nNew;Engine:900-999,Target:0;what;ever"),
         ("a.ndb", "A:0:*:6162\nB:0:*:6\nMuted:0:*:6162"),
     ]);
-    let manifest = database.manifest().unwrap();
-    let counts: Vec<_> =
-        manifest.sources.iter().map(|file| (&*file.format, file.loaded, file.skipped)).collect();
-    assert_eq!(counts, [("cbc", 0, 1), ("ign2", 0, 0), ("ldb", 0, 1), ("ndb", 1, 1)]);
-    assert_eq!((manifest.malformed, manifest.ignored, manifest.other_releases), (1, 1, 1));
-    let summary = "not supported, so not run: bytecode signatures (1), icon signatures (1)";
-    assert_eq!(manifest.unsupported_summary().unwrap(), summary);
-    assert!(!manifest.built_in_only);
-}
-
-#[test]
-fn progress_goes_through_each_stage_to_its_end() {
-    let sandbox = Sandbox::new();
-    let path = sandbox.write("a.list", "one\ntwo\n");
-    let heard = Arc::new(Mutex::new(Vec::new()));
-    let log = Arc::clone(&heard);
-    let listener = move |stage, done, total| log.lock().unwrap().push((stage, done, total));
-    Compiler::new().add_path(path).on_progress(listener).build().unwrap();
-    let mut heard = heard.lock().unwrap().clone();
-    heard.retain(|(_, done, total)| done == total);
-    heard.dedup();
-    assert_eq!(heard, [(Stage::Reading, 8, 8), (Stage::Parsing, 8, 8), (Stage::Indexing, 0, 0)]);
+    let manifest = inspected(&database);
+    let sources = manifest["sources"].as_array().unwrap().iter();
+    let counts: Vec<_> = sources.map(|f| [&f["format"], &f["loaded"], &f["skipped"]]).collect();
+    assert_eq!(json!(counts), json!([["cbc", 0, 1], ["ign2", 0, 0], ["ldb", 0, 1], ["ndb", 1, 1]]));
+    for key in ["malformed", "ignored", "other_releases"] {
+        assert_eq!(manifest[key], 1, "{key}");
+    }
+    assert_eq!(manifest["unsupported"], json!({"bytecode signatures": 1, "icon signatures": 1}));
+    assert_eq!(manifest["built_in_only"], false);
 }

@@ -1,6 +1,6 @@
 //! Signature text past each stated limit is refused, and the rest still loads.
 
-use super::{compile, refusal};
+use super::{compile, refusal, skipped};
 
 #[test]
 fn text_past_a_limit_is_refused_by_name() {
@@ -35,8 +35,8 @@ fn text_past_a_limit_is_refused_by_name() {
 #[test]
 fn a_flood_of_bad_lines_is_counted_but_not_all_listed() {
     let database = compile(&[("a.hdb", "bad\n".repeat(6000)), ("b.list", "b".into())]);
-    let manifest = database.manifest().unwrap();
-    assert_eq!((manifest.malformed, manifest.skipped.len()), (6000, 5000));
+    let told = database.diagnostics().unwrap();
+    assert_eq!((told.skipped_count(), told.skipped().len()), (6000, 5000));
 }
 
 #[test]
@@ -44,5 +44,5 @@ fn macros_cannot_multiply_without_bound() {
     let group = format!("Member:0:$1:{}\n", "61".repeat(1000)).repeat(4200);
     let database =
         compile(&[("a.ndb", &*group), ("a.ldb", "N;Target:0;0&1;6263;${2-3}1$"), ("b.list", "b")]);
-    assert!(database.manifest().unwrap().skipped[0].cause.contains("macros expand to over 4 MiB"));
+    assert!(skipped(&database)[0].contains("macros expand to over 4 MiB"));
 }

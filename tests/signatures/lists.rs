@@ -2,7 +2,7 @@
 
 use weirscan::Compiler;
 
-use super::{MD5, NOTHING, SHA1, SHA256, compile, detected, refusal};
+use super::{MD5, NOTHING, SHA1, SHA256, compile, detected, inspected, refusal};
 
 #[test]
 fn each_line_of_a_list_is_a_literal_named_by_itself() {
@@ -11,7 +11,7 @@ fn each_line_of_a_list_is_a_literal_named_by_itself() {
     let found = detected(&database, b"#!/bin/x two words a\tb\xff");
     assert_eq!(found, ["#!/bin/x", "a\\x09b\\xff", "two words "]);
     assert_eq!(detected(&database, "two words."), NOTHING);
-    let [spaces, encoding] = database.manifest().unwrap().notes.try_into().unwrap();
+    let [spaces, encoding] = database.diagnostics().unwrap().notes().to_vec().try_into().unwrap();
     assert!(spaces.contains("a.list:4: white space"), "{spaces}");
     assert!(encoding.contains("a.list:5: this line is not UTF-8"), "{encoding}");
 }
@@ -55,7 +55,7 @@ fn a_hash_signature_needs_its_size_unless_that_is_a_star() {
         ("a.hsb", format!("{SHA1}:*:Sha1:73\n{SHA256}:3:Sha256\n{SHA256}:3:Old:0:50")),
     ]);
     assert_eq!(detected(&database, "abc"), ["Md5", "Sha1", "Sha256"]);
-    assert_eq!(database.manifest().unwrap().other_releases, 1);
+    assert_eq!(inspected(&database)["other_releases"], 1);
 }
 
 #[test]

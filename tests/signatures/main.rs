@@ -6,6 +6,7 @@ pub mod support;
 mod as_saved;
 mod cache;
 mod compiled;
+mod interface;
 mod limits;
 mod lists;
 mod native;
@@ -39,8 +40,18 @@ fn detected(database: &Database, bytes: impl AsRef<[u8]>) -> Vec<String> {
 
 /// Each skipped signature as it is shown, less the folder of its file.
 fn skipped(database: &Database) -> Vec<String> {
-    let all = database.manifest().unwrap().skipped;
-    all.iter().map(|one| one.to_string().split_once("/db/").unwrap().1.to_owned()).collect()
+    let all = database.diagnostics().unwrap();
+    all.skipped()
+        .iter()
+        .map(|one| one.to_string().split_once("/db/").unwrap().1.to_owned())
+        .collect()
+}
+
+/// What `weir inspect` says of the database.
+fn inspected(database: &Database) -> serde_json::Value {
+    let sandbox = Sandbox::new();
+    database.save(sandbox.path("a.wdb")).unwrap();
+    sandbox.run("inspect a.wdb --format json").exits(0).rows().remove(0)
 }
 
 /// The one message for a file with one bad signature, which must not keep a good file from loading.

@@ -59,7 +59,7 @@ fn each_signature_detects_its_idiom_and_not_what_resembles_it() {
     }
     let tested: BTreeSet<_> = CASES.iter().map(|(name, ..)| name).collect();
     assert_eq!(tested.len() as u64, database.signature_count());
-    assert!(database.manifest().unwrap().built_in_only);
+    assert_eq!(super::inspected(&database)["built_in_only"], true);
 }
 
 #[test]

@@ -13,8 +13,8 @@ use crate::cli::exit::{Exit, Failure, Outcome, written};
 use crate::cli::options::{CompilerOptions, Loaded};
 use crate::cli::output::{Format, json_line};
 use crate::cli::terminal::Palette;
+use crate::database::{Database, Manifest};
 use crate::printable::Printable;
-use crate::{Database, Manifest};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -10,10 +10,12 @@ use std::time::{Duration, Instant};
 use crate::cli::output::counted;
 use crate::cli::terminal::ProgressLine;
 use crate::cli::{Global, apart};
+use crate::compile::Stage;
+use crate::database::Manifest;
 use crate::reload::Reloader;
 use crate::scan::walk::OwnFiles;
 use crate::sync::lock;
-use crate::{Compiler, Database, Error, Manifest, Stage};
+use crate::{Compiler, Database, Error};
 
 /// How many malformed signatures are named at each load. `weir inspect` lists the rest.
 const MOST_NAMED: usize = 10;

@@ -85,7 +85,8 @@ impl<'a> Cache<'a> {
     }
 
     fn open(&self, entry: &Path) -> Option<Database> {
-        Envelope::open(entry, self.access).and_then(Database::from_envelope).ok()
+        Database::from_envelope(Envelope::open(entry, self.access).ok()?.removed_if_damaged(entry))
+            .ok()
     }
 
     fn includes_path(&self) -> PathBuf {

@@ -175,7 +175,7 @@ fn patterns_match_where_the_naive_matcher_says() {
                     .iter()
                     .find(|found| found.name == index.to_string())
                     .cloned()
-                    .unwrap_or_default()
+                    .unwrap_or_else(|| super::super::Detection::named(""))
             };
             let (matches, ends) =
                 (naive::matches(pattern, &text), naive::occurrences(pattern, &text));

@@ -19,7 +19,7 @@ use boreal_parser::rule::{MetadataValue, Rule as Parse};
 use foldhash::HashSet;
 
 use super::{Cause, FileId, Parsed, Place, Problem, Sink};
-use crate::rule::{Details, Metadata, Rule};
+use crate::rule::{Details, MetaValue, Rule};
 use lower::Lowering;
 use namespace::{Entry, Namespace};
 
@@ -125,10 +125,10 @@ impl Reader {
 
 fn details(parse: &Parse, labels: Vec<Option<String>>) -> Details {
     let value = |value: &MetadataValue| match value {
-        MetadataValue::Integer(integer) => Metadata::Integer(*integer),
-        MetadataValue::Boolean(truth) => Metadata::Boolean(*truth),
+        MetadataValue::Integer(integer) => MetaValue::Integer(*integer),
+        MetadataValue::Boolean(truth) => MetaValue::Boolean(*truth),
         // What is not UTF-8 is most often Latin-1.
-        MetadataValue::Bytes(bytes) => Metadata::Text(match str::from_utf8(bytes) {
+        MetadataValue::Bytes(bytes) => MetaValue::Text(match str::from_utf8(bytes) {
             Ok(text) => text.to_owned(),
             Err(_) => bytes.iter().copied().map(char::from).collect(),
         }),
@@ -136,7 +136,7 @@ fn details(parse: &Parse, labels: Vec<Option<String>>) -> Details {
     let metadata: Vec<_> =
         parse.metadatas.iter().map(|item| (item.name.clone(), value(&item.value))).collect();
     let description = metadata.iter().find_map(|(name, value)| match value {
-        Metadata::Text(text) if name == "description" => Some(text.clone()),
+        MetaValue::Text(text) if name == "description" => Some(text.clone()),
         _ => None,
     });
     let tags = parse.tags.iter().map(|tag| tag.tag.clone()).collect();
