@@ -43,6 +43,8 @@ mod rule;
 mod scan;
 #[cfg(feature = "cli")]
 mod serve;
+#[cfg(feature = "cli")]
+mod stop;
 mod sync;
 mod syntax;
 #[cfg(feature = "cli")]

@@ -55,6 +55,8 @@ pub(crate) fn start(options: &LogOptions) -> Result<(), Failure> {
         _ => LevelFilter::TRACE,
     };
     let subscriber = tracing_subscriber::registry().with(level).with(log);
+    // A panic's message can quote what was being scanned.
+    std::panic::set_hook(Box::new(|panic| tracing::error!("a bug in weir: {panic}")));
     Ok(tracing::subscriber::set_global_default(subscriber)?)
 }
 

@@ -8,9 +8,12 @@ mod apart;
 mod commands;
 mod config;
 mod exit;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod logging;
 mod options;
 mod output;
+mod path_list;
 mod signals;
 mod terminal;
 mod watching;
@@ -92,7 +95,11 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> Outcome {
-    let cli: Cli = config::parse(std::env::args_os().collect(), &|name| std::env::var_os(name))?;
+    let parsed = config::parse(std::env::args_os().collect(), &|name| std::env::var_os(name));
+    if let Some(usage) = parsed.as_ref().err().and_then(|error| error.downcast_ref()) {
+        clap::Error::exit(usage);
+    }
+    let cli: Cli = parsed?;
     terminal::choose_colour(cli.global.color);
     logging::start(&cli.global.log)?;
     raise_descriptor_limit();

@@ -2,7 +2,6 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -37,8 +36,9 @@ impl DaemonSignals {
                 continue;
             }
             // Stopping can take long, as on a dead network file system, so asking twice ends it.
-            let always = Arc::new(AtomicBool::new(true));
-            signal_hook::flag::register_conditional_default(signal, always)?;
+            for signal in [SIGTERM, SIGINT] {
+                signal_hook::flag::register_conditional_default(signal, Arc::new(true.into()))?;
+            }
             return Ok(Exit::Success);
         }
         Ok(Exit::Trouble)

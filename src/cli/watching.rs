@@ -21,11 +21,11 @@ pub(crate) struct WatchOptions {
     state: Option<PathBuf>,
 
     /// Also sweep for changes this often; for network file systems
-    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
+    #[arg(long, value_name = "TIME", value_parser = values::positive_seconds)]
     poll: Option<Duration>,
 
     /// Scan a file that is still being written after at most this long
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = positive_seconds)]
+    #[arg(long, value_name = "TIME", default_value = "5", value_parser = values::positive_seconds)]
     max_delay: Duration,
 
     /// Watch at most this many folders and poll the rest [default: as many as the kernel allows]
@@ -33,11 +33,11 @@ pub(crate) struct WatchOptions {
     max_watches: Option<usize>,
 
     /// Run this program for each infected file, with the details in WEIR_* variables
-    #[arg(long, value_name = "PROGRAM")]
-    exec: Option<String>,
+    #[arg(long, value_name = "PROGRAM", value_hint = clap::ValueHint::CommandName)]
+    exec: Option<PathBuf>,
 
     /// Kill that program after this long
-    #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = positive_seconds)]
+    #[arg(long, value_name = "TIME", default_value = "30", value_parser = values::positive_seconds)]
     exec_timeout: Duration,
 
     /// Run at most this many copies of it at once
@@ -68,7 +68,7 @@ impl WatchOptions {
         let mut own = signatures.own.clone();
         let quarantine = self.quarantine.open(&mut own)?;
         let hook = self.exec.as_ref().map(|program| HookSettings {
-            program: program.into(),
+            program: program.clone(),
             timeout: self.exec_timeout,
             at_once: self.exec_jobs.into(),
         });
@@ -85,11 +85,12 @@ impl WatchOptions {
             quarantine,
             hook,
         };
-        let (printer, loaded) = (Printer::new(&self.output), signatures.clone());
+        let (printer, reloader) = (Printer::new(&self.output), signatures.reloader.clone());
         // A full disk is logged when it begins, not once for each file.
         let is_failing = AtomicBool::new(false);
         let publish = move |&Finding { path, report, quarantined }: &Finding| {
-            let (time, skipped_signatures) = (Some(SystemTime::now()), loaded.skipped_signatures());
+            let (time, skipped_signatures) =
+                (Some(SystemTime::now()), reloader.history().skipped_signatures);
             let line = Line { path, report, time, skipped_signatures, quarantined };
             let printed = printer.print(&line).and_then(|()| printer.flush());
             let was_failing = is_failing.swap(printed.is_err(), Ordering::Relaxed);
@@ -113,8 +114,4 @@ pub(crate) fn coverage(watcher: &Watcher) -> String {
             format!("watching {} and polling {polled}", counted(watched as u64, "path"))
         }
     }
-}
-
-fn positive_seconds(text: &str) -> Result<Duration, &'static str> {
-    Some(values::seconds(text)?).filter(|time| !time.is_zero()).ok_or("the time must be above 0")
 }

@@ -22,3 +22,5 @@ pub use diagnostics::{Diagnostics, Skipped};
 #[cfg(feature = "cli")]
 pub(crate) use progress::Stage;
 pub(crate) use refusal::Refusal;
+#[cfg(feature = "cli")]
+pub(crate) use sources::has_signature_extension;

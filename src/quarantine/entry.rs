@@ -14,7 +14,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
@@ -28,6 +28,8 @@ const VERSION: u32 = 1;
 const HEADER: u64 = 20;
 const FOOTER: u64 = 8;
 const MAX_RECORD: u64 = 16 << 20;
+/// The year 10000, in seconds since 1970.
+const END_OF_TIME: u64 = 253_402_300_800;
 const BLOCK: u64 = 256 << 10;
 
 /// The name of an entry: 16 hex digits.
@@ -91,6 +93,12 @@ impl Record {
     /// Where the file was.
     pub(crate) fn path(&self) -> &Path {
         Path::new(OsStr::from_bytes(&self.path))
+    }
+
+    fn is_plausible(&self) -> bool {
+        let path = self.path();
+        let climbs = path.components().any(|part| part == Component::ParentDir);
+        path.is_absolute() && path.parent().is_some() && !climbs && self.quarantined < END_OF_TIME
     }
 }
 
@@ -159,7 +167,9 @@ impl Entry {
         if crc32fast::hash(&text) != number(length - 4)? {
             return Err(damaged("its record fails the checksum"));
         }
-        let record = serde_json::from_slice(&text).ok().filter(|r: &Record| r.size == size);
+        let record = serde_json::from_slice(&text)
+            .ok()
+            .filter(|r: &Record| r.size == size && r.is_plausible());
         let record = record.ok_or_else(|| damaged("its record does not describe it"))?;
         Ok(Entry { file, path, key, record })
     }

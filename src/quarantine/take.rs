@@ -56,7 +56,7 @@ impl Store {
         if report.status() != Status::Infected {
             return Ok(None);
         }
-        let signatures = report.detections().iter().map(|found| found.name().to_owned()).collect();
+        let signatures = report.signature_names().into_iter().map(String::from).collect();
         self.take_probed(Scanned { file, metadata, path }, signatures, &mut |_| Ok(())).map(Some)
     }
 
@@ -187,6 +187,10 @@ fn unlink_exactly(
         true => folder.unlink(transit).map(|()| true),
         false => Ok(false),
     });
+    // NFS says so of an unlink that it had to send twice. Either way the copy is now the only one.
+    if unlinked.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) {
+        return Ok(true);
+    }
     if !matches!(unlinked, Ok(true))
         && let Err(error) = folder.rename(transit, name)
     {

@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use tempfile::TempDir;
 
+use super::entry::{Record, Writer};
 use super::store::{ENTRY, PARTIAL, RESTORED};
 use super::take::Scanned;
 use super::{Error, Id, Probe, Step, Store};
@@ -190,6 +191,37 @@ fn a_file_written_to_after_its_scan_stays() {
         assert!(bench.take_probed(&mut at(step, append)).unwrap_err().is_stale(), "{step:?}");
         assert!(fs::read(&bench.path).unwrap().ends_with(b"more"));
         assert_eq!(bench.stored_copies(), 0);
+    }
+}
+
+#[test]
+fn an_unlink_that_took_place_but_found_nothing_keeps_the_copy() {
+    let bench = Bench::new();
+    let mut resent = |step| match step {
+        Step::Unlink => {
+            let transit = bench.folder().join(&names(bench.folder())[0]);
+            fs::remove_file(&transit).and_then(|()| fs::remove_file(&transit))
+        }
+        _ => Ok(()),
+    };
+    bench.take_probed(&mut resent).unwrap();
+    assert_eq!(bench.stored_copies(), 1);
+}
+
+#[test]
+fn a_record_with_a_path_or_time_that_cannot_be_is_damaged() {
+    let bench = Bench::new();
+    let id = bench.take();
+    let sound = Record { size: 0, ..bench.store.entry(id).unwrap().record };
+    let at = |path: &str| Record { path: path.into(), ..sound.clone() };
+    let late = Record { quarantined: u64::MAX, ..sound.clone() };
+    for (record, is_sound) in [at("/a/b"), at("a/b"), at("/a/../b"), at("/"), late]
+        .iter()
+        .zip([true, false, false, false, false])
+    {
+        let file = File::create(bench.store.file(id, ENTRY)).unwrap();
+        Writer::new(&file, id).unwrap().finish(record).unwrap();
+        assert_eq!(bench.store.entry(id).is_ok(), is_sound, "{record:?}");
     }
 }
 

@@ -9,7 +9,7 @@ use notify::{Config, Event, EventKindMask, RecommendedWatcher, RecursiveMode, Wa
 use walkdir::WalkDir;
 use walkdir::os::unix::MetadataExt;
 
-use crate::scan::walk::has_signature_extension;
+use crate::compile::has_signature_extension;
 
 /// Changes whenever a signature file at or under the paths is written, replaced, added or removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,9 +37,9 @@ impl Fingerprint {
         Fingerprint { hash: hasher.finish(), newest }
     }
 
-    /// When the last of the files was written; now, if there are none.
-    pub(super) fn newest(self) -> SystemTime {
-        self.newest.unwrap_or_else(SystemTime::now)
+    /// When the last of the files was written.
+    pub(super) fn newest(self) -> Option<SystemTime> {
+        self.newest
     }
 }
 

@@ -4,6 +4,7 @@
 //! one they began with, and an update that fails to load changes nothing.
 
 mod files;
+mod sources;
 #[cfg(test)]
 mod tests;
 
@@ -14,16 +15,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
-use crate::database::Database;
+use crate::database::{Database, Manifest};
 use crate::sync::lock;
-use files::Fingerprint;
+use sources::Sources;
+pub(crate) use sources::included;
 
-/// How long changed files must stay the same before they are loaded, since a copy takes time.
-const SETTLE: Duration = Duration::from_millis(400);
-/// Files that never settle are loaded after this long all the same.
-const MOST_SETTLING: Duration = Duration::from_secs(30);
 /// How often the files are looked at without a hint, for the changes that raise no event.
 const SELF_CHECK: Duration = Duration::from_secs(60);
 
@@ -43,29 +41,37 @@ struct Shared {
 pub(crate) struct History {
     /// When the newest of the current database's files was written; with no files, the start.
     pub(crate) written: SystemTime,
+    /// How many signatures the current database lacks because they did not load.
+    pub(crate) skipped_signatures: u64,
     pub(crate) successes: u64,
     pub(crate) failures: u64,
 }
 
+/// A database, and what went into it.
+pub(crate) type Loaded = (Database, Manifest);
+
 impl Reloader {
-    /// Calls `load` now, and again whenever the files at or under `paths` change.
+    /// Calls `load` now, and again whenever the files at or under `paths` change, or those that
+    /// they include.
     pub(crate) fn start(
         paths: Vec<PathBuf>,
-        load: impl Fn() -> Result<Database, String> + Send + 'static,
+        load: impl Fn() -> Result<Loaded, String> + Send + 'static,
     ) -> Result<Reloader, String> {
-        let loaded = Fingerprint::of(&paths);
-        let history = History { written: loaded.newest(), successes: 0, failures: 0 };
+        let mut sources = Sources::new(paths);
+        let (database, manifest) = sources.load(&load)?;
+        let (written, skipped_signatures) = (sources.written(), manifest.skipped_count());
+        let history = History { written, skipped_signatures, successes: 0, failures: 0 };
         let (wake, woken) = sync_channel(1);
         let shared = Arc::new(Shared {
-            current: Mutex::new((load()?, history)),
+            current: Mutex::new((database, history)),
             subscribers: Mutex::default(),
             is_requested: AtomicBool::new(false),
             wake,
         });
         let weak = Arc::downgrade(&shared);
         // Here and not on the thread, so that all watches are in place once the program is ready.
-        let watcher = watch(&paths, &weak);
-        let follow = move || follow(&weak, &woken, &paths, watcher, loaded, load);
+        let watcher = watch(&sources.all(), &weak);
+        let follow = move || follow(&weak, &woken, sources, watcher, load);
         let thread = thread::Builder::new().name("reload".into()).spawn(follow);
         thread.map_err(|error| format!("cannot start a thread: {error}"))?;
         Ok(Reloader(shared))
@@ -93,20 +99,21 @@ impl Reloader {
 }
 
 impl Shared {
-    fn adopt(&self, loaded: Result<Database, String>, files: Fingerprint) {
+    fn adopt(&self, loaded: Result<Loaded, String>, written: SystemTime) {
         let old = lock(&self.current).0.clone();
-        let new = match loaded.and_then(move |new| check_update(&old, &new).map(|()| new)) {
-            Ok(new) => new,
-            Err(error) => {
-                tracing::error!("reload failed, keeping the old signatures: {error}");
-                lock(&self.current).1.failures += 1;
-                return;
-            }
-        };
+        let (new, manifest) =
+            match loaded.and_then(move |new| check_update(&old, &new.1).map(|()| new)) {
+                Ok(new) => new,
+                Err(error) => {
+                    tracing::error!("reload failed, keeping the old signatures: {error}");
+                    lock(&self.current).1.failures += 1;
+                    return;
+                }
+            };
         let mut current = lock(&self.current);
         let (database, history) = &mut *current;
         history.successes += 1;
-        history.written = files.newest();
+        (history.written, history.skipped_signatures) = (written, manifest.skipped_count());
         let count = new.signature_count();
         // Keeping an equal database spares a second copy, and a watcher its sweep.
         if new.identity() == database.identity() {
@@ -122,9 +129,8 @@ impl Shared {
 
 /// Refuses an update in which a file that had signatures has nothing but faults, as when a download
 /// saved an error page. The rest would load, and that file's protection would be gone.
-fn check_update(old: &Database, new: &Database) -> Result<(), String> {
-    let manifest = |database: &Database| database.manifest().map_err(|error| error.to_string());
-    let (old, new) = (manifest(old)?, manifest(new)?);
+fn check_update(old: &Database, new: &Manifest) -> Result<(), String> {
+    let old = old.manifest().map_err(|error| error.to_string())?;
     let working: HashSet<_> =
         old.sources.iter().filter(|f| f.loaded > 0).map(|f| &f.name).collect();
     let mut ruined = new.sources.iter().filter(|file| file.loaded == 0 && file.skipped > 0);
@@ -138,25 +144,27 @@ fn check_update(old: &Database, new: &Database) -> Result<(), String> {
 fn follow(
     shared: &Weak<Shared>,
     woken: &Receiver<()>,
-    paths: &[PathBuf],
+    mut sources: Sources,
     mut _watcher: Option<notify::RecommendedWatcher>,
-    mut tried: Fingerprint,
-    load: impl Fn() -> Result<Database, String>,
+    load: impl Fn() -> Result<Loaded, String>,
 ) {
+    let load = || {
+        catch_unwind(AssertUnwindSafe(&load)).unwrap_or_else(|_| Err("the loader panicked".into()))
+    };
     while let Some(strong) = shared.upgrade() {
         let is_requested = strong.is_requested.swap(false, Ordering::SeqCst);
-        if is_requested || Fingerprint::of(paths) != tried {
-            if !is_requested {
-                settle(paths);
-            }
-            // Watching anew for each load follows folders and links that were replaced.
-            _watcher = watch(paths, shared);
-            tried = Fingerprint::of(paths);
-            let loaded = catch_unwind(AssertUnwindSafe(&load));
-            strong.adopt(loaded.unwrap_or_else(|_| Err("the loader panicked".into())), tried);
+        if !is_requested && !sources.have_changed() {
+            drop(strong);
+            woken.recv_timeout(SELF_CHECK).ok();
+            continue;
         }
-        drop(strong);
-        woken.recv_timeout(SELF_CHECK).ok();
+        if !is_requested {
+            sources.settle();
+        }
+        let loaded = sources.load(load);
+        // Watching anew for each load follows folders and links that were replaced.
+        _watcher = watch(&sources.all(), shared);
+        strong.adopt(loaded, sources.written());
     }
 }
 
@@ -175,16 +183,4 @@ fn watch(paths: &[PathBuf], shared: &Weak<Shared>) -> Option<notify::Recommended
         tracing::warn!("cannot watch the signatures, so checking them every {seconds} s: {error}");
     };
     files::watch(paths, hint).inspect_err(complain).ok()
-}
-
-fn settle(paths: &[PathBuf]) {
-    let start = Instant::now();
-    let mut before = Fingerprint::of(paths);
-    while start.elapsed() < MOST_SETTLING {
-        thread::sleep(SETTLE);
-        let now = Fingerprint::of(paths);
-        if now == std::mem::replace(&mut before, now) {
-            break;
-        }
-    }
 }

@@ -4,7 +4,9 @@ use std::fs;
 use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
+use std::time::Instant;
 
+use super::files::Fingerprint;
 use super::*;
 use crate::Compiler;
 
@@ -14,7 +16,10 @@ const DEADLINE: Duration = Duration::from_secs(50);
 /// A reloader for `path`, and word of each swap.
 fn start(path: &Path) -> (Reloader, Receiver<()>) {
     let compiler = Compiler::new().add_path(path).clone();
-    let load = move || compiler.build().map_err(|error| error.to_string());
+    let load = move || {
+        let database = compiler.build().map_err(|error| error.to_string())?;
+        Ok((database.clone(), database.manifest().unwrap()))
+    };
     let reloader = Reloader::start(vec![path.to_owned()], load).unwrap();
     let (swapped, swaps) = mpsc::channel();
     reloader.subscribe(move || swapped.send(()).unwrap());
@@ -66,6 +71,34 @@ fn a_link_that_is_pointed_at_a_new_release_is_followed() {
 }
 
 #[test]
+fn an_included_file_is_followed_wherever_it_lies_and_whenever_it_is_first_seen() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name, text: &str| fs::write(folder.path().join(name), text).unwrap();
+    let rules = |count| {
+        (0..count).map(|n| format!("rule r{n} {{ condition: true }}\n")).collect::<String>()
+    };
+    fs::create_dir(folder.path().join("rules")).unwrap();
+    write("rules/main.yar", &rules(1));
+    let (reloader, _swaps) = start(&folder.path().join("rules"));
+    write("shared.inc", &rules(2));
+    write("rules/main.yar", "include \"../shared.inc\"");
+    wait_until(|| reloader.current().signature_count() == 2);
+    write("shared.inc", &rules(3));
+    wait_until(|| reloader.current().signature_count() == 3);
+}
+
+#[test]
+fn a_container_of_any_kind_counts_as_a_signature_file() {
+    for name in ["a.cvd", "a.cld", "a.cud", "a.WDB"] {
+        let folder = tempfile::tempdir().unwrap();
+        let fingerprint = || Fingerprint::of(&[folder.path().to_owned()]);
+        let before = fingerprint();
+        fs::write(folder.path().join(name), "").unwrap();
+        assert_ne!(fingerprint(), before, "{name}");
+    }
+}
+
+#[test]
 fn an_equal_database_is_not_swapped_in() {
     let folder = tempfile::tempdir().unwrap();
     write_signatures(&folder.path().join("a.ndb"), 1);
@@ -86,7 +119,10 @@ fn one_ruined_file_among_good_ones_keeps_the_old_set_until_it_is_mended() {
     let (reloader, _swaps) = start(folder.path());
     fs::write(&ruined, "<html>502 Bad Gateway</html>\n").unwrap();
     wait_until(|| reloader.history().failures > 0);
-    assert_eq!(reloader.current().signature_count(), 3);
+    assert_eq!(
+        (reloader.current().signature_count(), reloader.history().skipped_signatures),
+        (3, 0)
+    );
     write_signatures(&ruined, 4);
     wait_until(|| reloader.current().signature_count() == 5);
 }

@@ -47,6 +47,13 @@ impl Report {
         Report { size: 0, detections: Vec::new(), reasons: vec![Reason::new(cause, reason)] }
     }
 
+    /// The signatures that matched, each once, although it may have matched in several members.
+    #[cfg(feature = "cli")]
+    pub(crate) fn signature_names(&self) -> Vec<&str> {
+        let mut seen = std::collections::HashSet::new();
+        self.detections.iter().map(Detection::name).filter(|name| seen.insert(*name)).collect()
+    }
+
     /// The verdict.
     pub fn status(&self) -> Status {
         if !self.detections.is_empty() {

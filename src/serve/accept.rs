@@ -12,7 +12,7 @@ use rustix::event::PollFlags;
 
 use super::capacity::{Seat, Seats};
 use super::connection::{self, Admission};
-use super::listener::{Listener, Transport};
+use super::listener::{BACKLOG, Listener, Transport};
 use super::reply::Refusal;
 use super::wire::{self, Output};
 use super::{Service, http};
@@ -26,6 +26,8 @@ pub(super) const SCRAPERS: usize = 16;
 const BATCH: usize = 64;
 /// The wait after running out of descriptors or memory.
 const BACK_OFF: Duration = Duration::from_millis(100);
+/// How long a stopping server waits for TCP handshakes that have begun.
+const HANDSHAKE: Duration = Duration::from_millis(100);
 
 /// Takes clients until the server is to stop, and then those that have already connected.
 pub(super) fn clients(service: &Arc<Service>, mut listeners: Vec<Listener>) {
@@ -37,9 +39,14 @@ pub(super) fn clients(service: &Arc<Service>, mut listeners: Vec<Listener>) {
         listeners.iter().for_each(|listener| take(listener, BATCH, admit));
     }
     for listener in &mut listeners {
-        listener.unlink();
-        take(listener, service.settings.max_connections, admit);
+        if let Err(error) = listener.bar_newcomers() {
+            tracing::debug!("cannot hold off new connections to {}: {error}", listener.address);
+        }
     }
+    if listeners.iter().any(|listener| listener.transport == Transport::Tcp) {
+        thread::sleep(HANDSHAKE);
+    }
+    listeners.iter().for_each(|listener| take(listener, BACKLOG as usize + 1, admit));
 }
 
 /// Answers requests for metrics until the process ends.

@@ -3,6 +3,7 @@
 use std::os::fd::{AsFd, OwnedFd};
 use std::time::{Duration, Instant};
 
+use super::request::Request;
 use super::wire::{Input, Output};
 use super::{Service, metrics};
 
@@ -13,14 +14,13 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub(super) fn serve(service: &Service, socket: &OwnedFd) {
     let mut input = Input::new(socket.as_fd());
     let deadline = Instant::now() + PATIENCE;
-    // The request line says all that matters, and lingering takes care of the headers.
-    while !input.bytes().contains(&b'\n') {
+    // Lingering takes care of the headers.
+    while Request::parse(input.bytes()).is_none() {
         if input.bytes().len() > MAX_REQUEST || input.fill(deadline).is_err() {
             return;
         }
     }
-    let mut words = input.bytes().split(|byte| b" ?\r\n".contains(byte));
-    let (method, path) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
+    let Some(Request { method, path }) = Request::parse(input.bytes()) else { return };
     let (status, body) = match (method, path) {
         (b"GET" | b"HEAD", b"/metrics") => ("200 OK", metrics::exposition(service)),
         (b"GET" | b"HEAD", b"/health") => match service.stop.is_requested() {

@@ -9,11 +9,19 @@ use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+use socket2::{SockFilter, SockRef};
 
 use crate::scan::walk::FileId;
 
 /// A burst of clients waits in the kernel rather than being refused. The kernel may lower it.
-const BACKLOG: i32 = 4096;
+pub(super) const BACKLOG: i32 = 4096;
+/// A socket filter that drops the TCP packets that ask for a connection, and passes all others.
+const NO_SYN: [SockFilter; 4] = [
+    SockFilter::new(0x30, 0, 0, 13),       // Load the byte of flags.
+    SockFilter::new(0x45, 0, 1, 0x02),     // If SYN is set,
+    SockFilter::new(0x06, 0, 0, 0),        // keep nothing,
+    SockFilter::new(0x06, 0, 0, u32::MAX), // and otherwise all.
+];
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot listen on {address}: {cause}")]
@@ -95,8 +103,18 @@ impl Listener {
         }
     }
 
+    /// Lets no new connection be made, while those that have been can still be accepted. Merely
+    /// closing would reset them. A TCP client's next try meets the closed port, and is refused.
+    pub(super) fn bar_newcomers(&mut self) -> io::Result<()> {
+        self.unlink();
+        match self.transport {
+            Transport::Unix => Ok(net::shutdown(&self.socket, net::Shutdown::Read)?),
+            Transport::Tcp => SockRef::from(&self.socket).attach_filter(&NO_SYN),
+        }
+    }
+
     /// Removes the socket's file, unless another server has put its own there.
-    pub(super) fn unlink(&mut self) {
+    fn unlink(&mut self) {
         if let Some((path, id)) = self.file.take()
             && FileId::at(&path) == Some(id)
         {
@@ -136,5 +154,43 @@ fn remove_if_stale(path: &Path, name: &SocketAddrUnix) -> io::Result<()> {
         Err(Errno::CONNREFUSED) => fs::remove_file(path),
         Ok(()) | Err(Errno::AGAIN) => Err(io::Error::other("another server is listening there")),
         Err(error) => Err(error.into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::net::TcpStream;
+    use std::os::unix::net::UnixStream;
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn once_newcomers_are_barred_only_earlier_clients_get_through() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, alias) = (folder.path().join("socket"), folder.path().join("alias"));
+        let (unix, tcp) =
+            (Listener::unix(&path, 0o600).unwrap(), Listener::tcp("0").unwrap().remove(0));
+        // A client may have looked the name up just before it went.
+        fs::hard_link(&path, &alias).unwrap();
+        let address = tcp.address.parse().unwrap();
+        let connect = |transport, seconds| match transport {
+            Transport::Unix => UnixStream::connect(&alias).map(OwnedFd::from),
+            Transport::Tcp => {
+                TcpStream::connect_timeout(&address, Duration::from_secs_f64(seconds))
+                    .map(OwnedFd::from)
+            }
+        };
+        for mut listener in [unix, tcp] {
+            let mut early = fs::File::from(connect(listener.transport, 60.0).unwrap());
+            listener.bar_newcomers().unwrap();
+            assert!(connect(listener.transport, 0.2).is_err());
+            let accepted = listener.accept().unwrap().unwrap();
+            SockRef::from(&accepted).set_nonblocking(false).unwrap();
+            early.write_all(b"?").unwrap();
+            assert_eq!(fs::File::from(accepted).read(&mut [0]).unwrap(), 1);
+            assert!(listener.accept().unwrap().is_none());
+        }
     }
 }

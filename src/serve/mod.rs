@@ -14,10 +14,10 @@ mod listener;
 mod metrics;
 mod paths;
 mod reply;
+mod request;
 mod scanning;
 mod settings;
 mod status;
-mod stop;
 mod upload;
 mod wire;
 
@@ -30,13 +30,13 @@ use rustix::process::{Resource, getrlimit};
 use crate::content::SpoolSpace;
 use crate::reload::Reloader;
 use crate::scan::walk::STACK_SIZE;
+use crate::stop::Stop;
 use crate::sync::lock;
 use capacity::Seats;
 use listener::{ListenError, Listener};
 use reply::Refusal;
 use scanning::Scanning;
 pub(crate) use settings::{Addresses, Settings, Unscannable};
-use stop::Stop;
 
 /// How many helpers there may be for each scanning thread. Some are queued or sending replies.
 const HELPERS_PER_THREAD: usize = 4;
@@ -107,6 +107,7 @@ impl Server {
         Ok(Server { service, listeners: clients })
     }
 
+    /// What has the server take no more connections, and return once those that it has are done.
     pub(crate) fn stopper(&self) -> Stop {
         self.service.stop.clone()
     }

@@ -60,7 +60,7 @@ fn examine(service: &Service, found: Found, named: &Path) -> (PathBuf, Verdict) 
     let skipped = |path: &Path, why| match why {
         _ if path != named => Verdict::Ok,
         Skip::Own => Verdict::error("Excluded as one of the scanner's own files."),
-        Skip::Link | Skip::Special => Verdict::error("Not supported file type"),
+        Skip::Link | Skip::Special | Skip::Kernel => Verdict::error("Not supported file type"),
     };
     match found {
         Found::File(entry) => {

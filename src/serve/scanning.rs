@@ -13,7 +13,7 @@ use super::metrics::Scans;
 use super::reply::Verdict;
 use super::settings::{Settings, Unscannable};
 use crate::content::SpoolSpace;
-use crate::engine::Cause;
+use crate::engine::{Cause, Reason};
 use crate::reload::Reloader;
 use crate::scan::{Report, Scanner, Status};
 use crate::sync::lock;
@@ -130,24 +130,25 @@ impl Scanning {
     }
 }
 
-/// The signatures that matched, each once, although it may have matched in several members.
+/// In alphabetical order, so that the first does not depend on where it matched.
 fn names(report: &Report) -> Vec<String> {
-    let mut names: Vec<_> = report.detections().iter().map(|found| found.name().into()).collect();
+    let mut names = Vec::from_iter(report.signature_names().into_iter().map(String::from));
     names.sort_unstable();
-    names.dedup();
     names
 }
 
 fn judge(report: &Report, unscannable: Unscannable) -> Verdict {
     let has = |cause| report.reasons().iter().any(|reason| reason.cause() == cause);
+    let is_excusable = |why: &Reason| matches!(why.cause(), Cause::Encrypted | Cause::Unopenable);
     let lacked_space = || report.reasons().iter().any(|why| SpoolSpace::ran_out(why.as_str()));
     match report.status() {
         Status::Clean => Verdict::Ok,
         Status::Infected => Verdict::Found(names(report)),
         _ if lacked_space() => Verdict::error("Spool space limit exceeded."),
         Status::Error => Verdict::error("Scan failed."),
-        Status::Incomplete if has(Cause::Failure) => Verdict::error("Scan failed."),
-        Status::Incomplete if has(Cause::Limit) => Verdict::error("Scan limit exceeded."),
+        Status::Incomplete if !report.reasons().iter().all(is_excusable) => {
+            Verdict::error("Scan limit exceeded.")
+        }
         Status::Incomplete => {
             let kind = if has(Cause::Encrypted) { "Encrypted" } else { "Unopenable" };
             match unscannable {

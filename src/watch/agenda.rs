@@ -1,9 +1,10 @@
-//! The sweeps that are wanted. Wishes for the same one add up to one.
+//! The sweeps and chores that are wanted. Wishes for the same one add up to one, and with none
+//! nothing wakes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::{Condvar, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::subtree::topmost;
 use crate::sync::{lock, wait_until};
@@ -14,16 +15,27 @@ const MOST_FOLDERS: usize = 16 << 10;
 pub(super) struct Agenda {
     state: Mutex<State>,
     has_folders: Condvar,
-    has_everything: Condvar,
+    has_chores: Condvar,
 }
 
 #[derive(Default)]
 struct State {
     folders: BTreeSet<PathBuf>,
     doubted_roots: BTreeSet<PathBuf>,
-    /// Why everything is to be swept, if it is.
-    everything: Option<&'static str>,
+    roots_may_have_moved: bool,
+    /// With the time at which each is due.
+    chores: BTreeMap<Chore, Instant>,
+    /// The reason for the last [`Chore::SweepEverything`] that was planned.
+    why: &'static str,
     is_closed: bool,
+}
+
+/// The work for the thread that takes its time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Chore {
+    SweepEverything,
+    Poll,
+    SaveState,
 }
 
 /// The work for the thread that follows folders.
@@ -31,6 +43,7 @@ pub(super) struct Batch {
     pub(super) folders: Vec<PathBuf>,
     /// Roots that were reported moved, removed or unmounted.
     pub(super) doubted_roots: BTreeSet<PathBuf>,
+    pub(super) roots_may_have_moved: bool,
 }
 
 impl Agenda {
@@ -46,46 +59,72 @@ impl Agenda {
 
     pub(super) fn doubt_root(&self, root: PathBuf) {
         lock(&self.state).doubted_roots.insert(root);
+        self.check_roots();
+    }
+
+    pub(super) fn check_roots(&self) {
+        lock(&self.state).roots_may_have_moved = true;
         self.has_folders.notify_one();
     }
 
+    /// Has `chore` done after `delay`, unless it is planned already.
+    pub(super) fn plan(&self, chore: Chore, delay: Duration) {
+        lock(&self.state).chores.entry(chore).or_insert_with(|| {
+            self.has_chores.notify_one();
+            Instant::now() + delay
+        });
+    }
+
+    pub(super) fn cancel(&self, chore: Chore) {
+        lock(&self.state).chores.remove(&chore);
+    }
+
     pub(super) fn sweep_everything(&self, why: &'static str) {
-        lock(&self.state).everything = Some(why);
-        self.has_everything.notify_one();
+        lock(&self.state).why = why;
+        self.plan(Chore::SweepEverything, Duration::ZERO);
     }
 
     /// Like [`Agenda::sweep_everything`], with one warning for each sweep that it causes.
     pub(super) fn lost_events(&self, why: &'static str) {
-        if lock(&self.state).everything != Some(why) {
+        let state = lock(&self.state);
+        if state.why != why || !state.chores.contains_key(&Chore::SweepEverything) {
+            drop(state);
             tracing::warn!("{why}; a sweep will find what was missed");
             self.sweep_everything(why);
         }
     }
 
     /// Waits for folders, but no longer than `deadline`. `None` once closed.
-    pub(super) fn next_batch(&self, deadline: Instant) -> Option<Batch> {
+    pub(super) fn next_batch(&self, deadline: Option<Instant>) -> Option<Batch> {
         let mut state = lock(&self.state);
-        if state.folders.is_empty() && state.doubted_roots.is_empty() && !state.is_closed {
-            state = wait_until(&self.has_folders, state, Some(deadline));
+        if state.folders.is_empty() && !state.roots_may_have_moved && !state.is_closed {
+            state = wait_until(&self.has_folders, state, deadline);
         }
         (!state.is_closed).then(|| Batch {
             folders: topmost(std::mem::take(&mut state.folders)),
             doubted_roots: std::mem::take(&mut state.doubted_roots),
+            roots_may_have_moved: std::mem::take(&mut state.roots_may_have_moved),
         })
     }
 
-    /// Waits for a reason to sweep everything, but no longer than `deadline`.
-    pub(super) fn next_reason(&self, deadline: Instant) -> Option<&'static str> {
+    /// Waits for a chore to fall due. Gives it with the last reason to sweep, or `None` once closed.
+    pub(super) fn next_chore(&self) -> Option<(Chore, &'static str)> {
         let mut state = lock(&self.state);
-        if state.everything.is_none() && !state.is_closed {
-            state = wait_until(&self.has_everything, state, Some(deadline));
+        while !state.is_closed {
+            match state.chores.iter().map(|(&chore, &due)| (due, chore)).min() {
+                Some((due, chore)) if due <= Instant::now() => {
+                    state.chores.remove(&chore);
+                    return Some((chore, state.why));
+                }
+                first => state = wait_until(&self.has_chores, state, first.map(|(due, _)| due)),
+            }
         }
-        state.everything.take()
+        None
     }
 
     pub(super) fn close(&self) {
         lock(&self.state).is_closed = true;
         self.has_folders.notify_all();
-        self.has_everything.notify_all();
+        self.has_chores.notify_all();
     }
 }

@@ -41,6 +41,10 @@ impl Coverage {
         topmost(lock(&self.0).polled.keys().cloned())
     }
 
+    pub(super) fn is_watched(&self, folder: &Path) -> bool {
+        lock(&self.0).watched.contains_key(folder)
+    }
+
     /// How many are watched, and how many polled.
     pub(super) fn counts(&self) -> (usize, usize) {
         let folders = lock(&self.0);

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use notify::event::{AccessKind, CreateKind, ModifyKind, RenameMode};
+use notify::event::{AccessKind, CreateKind, ModifyKind, RemoveKind, RenameMode};
 use notify::{Config, Event, EventKind, EventKindMask, RecommendedWatcher, Watcher};
 
 use super::queue::Hint;
 use super::{Error, Shared};
+use crate::scan::walk::leads_nowhere;
 
 /// Opens and reads are left out of the kernel's mask, so that our own scans cause nothing.
 const WANTED: EventKindMask = EventKindMask::CREATE
@@ -39,15 +40,17 @@ fn dispatch(shared: &Shared, mut event: Event) {
     let Some(root) = shared.roots.of(&path) else { return };
     let is_folder = |path: &Path| path.symlink_metadata().is_ok_and(|found| found.is_dir());
     let file = |path, hint| hint_at_file(shared, root, path, hint);
+    let arrived = |path: PathBuf| match path.symlink_metadata() {
+        Ok(found) if found.is_dir() => shared.agenda.sweep_folder(path),
+        Err(error) if leads_nowhere(&error) => {}
+        _ => file(path, Hint::Closed),
+    };
     match event.kind {
         EventKind::Access(AccessKind::Close(_)) => file(path, Hint::Closed),
         EventKind::Modify(ModifyKind::Data(_)) => file(path, Hint::Written),
         EventKind::Create(CreateKind::Folder) => shared.agenda.sweep_folder(path),
         EventKind::Create(_) => file(path, Hint::Touched),
-        EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match is_folder(&path) {
-            true => shared.agenda.sweep_folder(path),
-            false => file(path, Hint::Closed),
-        },
+        EventKind::Modify(ModifyKind::Name(RenameMode::To)) => arrived(path),
         EventKind::Modify(ModifyKind::Metadata(_)) => {
             if shared.was_denied.load(Ordering::Relaxed) && is_folder(&path) {
                 shared.agenda.sweep_folder(path);
@@ -64,6 +67,11 @@ fn dispatch(shared: &Shared, mut event: Event) {
                 shared.queue.withdraw(&path);
                 shared.memory.forget(&path);
                 shared.coverage.forget(&path);
+                // An unmount lays a folder bare, and an exchange of two names reports one of them
+                // as left after it was taken.
+                if !matches!(event.kind, EventKind::Remove(RemoveKind::File | RemoveKind::Folder)) {
+                    arrived(path);
+                }
             }
         }
         _ => {}

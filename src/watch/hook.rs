@@ -67,7 +67,7 @@ impl Hook {
     }
 
     pub(super) fn run(&self, Finding { path, report, quarantined }: &Finding) {
-        let names = report.detections().iter().map(|found| Printable(found.name().as_bytes()));
+        let names = report.signature_names().into_iter().map(|name| Printable(name.as_bytes()));
         let mut bytes = 0;
         let names = names.map(|name| name.to_string()).take_while(|name| {
             bytes += name.len() + 1;

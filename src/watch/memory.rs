@@ -101,7 +101,6 @@ pub(super) type Records = BTreeMap<PathBuf, HashMap<u64, Record>>;
 pub(super) struct Memory {
     records: Mutex<Records>,
     epoch: AtomicU64,
-
     is_unsaved: AtomicBool,
 }
 
@@ -183,6 +182,10 @@ impl Memory {
             }
             !files.is_empty()
         });
+    }
+
+    pub(super) fn is_unsaved(&self) -> bool {
+        self.is_unsaved.load(Ordering::SeqCst)
     }
 
     /// Saves the records if they changed since the last save. They are locked only for `encode`.

@@ -13,12 +13,14 @@ mod coverage;
 mod events;
 mod hook;
 mod memory;
+mod mounts;
 mod queue;
 mod remote;
 mod roots;
 mod state;
 mod subtree;
 mod sweep;
+mod ways;
 mod worker;
 
 use std::io;
@@ -32,14 +34,19 @@ use crate::quarantine::Store;
 use crate::reload::Reloader;
 use crate::scan::walk::{STACK_SIZE, WalkOptions};
 use crate::scan::{Progress, Report, ScanOptions};
+use crate::stop::Stop;
 use agenda::Agenda;
 use coverage::{Coverage, Watches};
 use hook::Hook;
 pub(crate) use hook::HookSettings;
 use memory::Memory;
+use mounts::Mounts;
 use queue::Queue;
 use roots::Roots;
 use sweep::Sweeper;
+use ways::Ways;
+#[cfg(fuzzing)]
+pub(crate) use {mounts::parse as parse_mounts, state::rewrite as rewrite_state};
 
 pub(crate) struct Settings {
     pub(crate) roots: Vec<PathBuf>,
@@ -77,7 +84,7 @@ pub(crate) enum Error {
     Root(PathBuf, io::Error),
     #[error("cannot start inotify (see the sysctl fs.inotify.max_user_instances): {0}")]
     Inotify(notify::Error),
-    #[error("cannot write the state file {}: {}", .0.display(), .1)]
+    #[error("cannot use the state file {}: {}", .0.display(), .1)]
     State(PathBuf, io::Error),
     #[error("cannot run {}: it is no executable file", .0.display())]
     Hook(PathBuf),
@@ -99,12 +106,12 @@ struct Shared {
     progress: Arc<Progress>,
     /// Whether anything was ever closed to us, so that a folder's new mode may matter.
     was_denied: AtomicBool,
-    is_stopping: AtomicBool,
+    stop: Stop,
 }
 
 impl Shared {
     fn is_stopping(&self) -> bool {
-        self.is_stopping.load(Ordering::Relaxed)
+        self.stop.is_requested()
     }
 
     fn note_failure(&self, error: &io::Error) {
@@ -140,7 +147,7 @@ impl Watcher {
             publish: Box::new(publish),
             progress: Arc::default(),
             was_denied: AtomicBool::new(false),
-            is_stopping: AtomicBool::new(false),
+            stop: Stop::new().map_err(Error::Thread)?,
             settings,
         });
         let weak = Arc::downgrade(&shared);
@@ -153,14 +160,20 @@ impl Watcher {
         let mut watcher = Watcher { shared: Arc::clone(&shared), threads: Vec::new() };
         let watches = Watches::new(events::listen(Arc::clone(&shared))?);
         let sweeper = Arc::new(Sweeper::new(Arc::clone(&shared), watches));
+        let mounts = Mounts::open();
         sweeper.cover_roots();
+        let ways = if mounts.is_ok() { Ways::watch(&shared) } else { Ways::unwatched() };
+        if let Ok(mounts) = mounts {
+            let shared = Arc::clone(&shared);
+            watcher.spawn("watch-mounts", move || mounts.follow(&shared))?;
+        }
         for _ in 0..shared.settings.threads {
             let shared = Arc::clone(&shared);
             watcher.spawn("watch-scan", move || worker::run(&shared))?;
         }
         let other = Arc::clone(&sweeper);
-        watcher.spawn("watch-folders", move || other.follow_folders())?;
-        watcher.spawn("watch-sweep", move || sweeper.sweep_when_due())?;
+        watcher.spawn("watch-folders", move || other.follow_folders(ways))?;
+        watcher.spawn("watch-sweep", move || sweeper.do_chores())?;
         Ok(watcher)
     }
 
@@ -179,7 +192,7 @@ impl Watcher {
 impl Drop for Watcher {
     fn drop(&mut self) {
         let shared = &self.shared;
-        shared.is_stopping.store(true, Ordering::SeqCst);
+        shared.stop.request();
         shared.progress.cancel();
         shared.queue.close();
         shared.agenda.close();
@@ -188,7 +201,7 @@ impl Drop for Watcher {
             // A panic has been printed already, and the state is still worth saving.
             let _ = thread.join();
         }
-        state::save_changes(&shared.settings, &shared.memory);
+        state::save_changes(shared);
         shared.hook.iter().for_each(Hook::finish);
     }
 }

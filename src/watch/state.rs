@@ -13,41 +13,45 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+use super::agenda::Chore;
 use super::memory::{Memory, Record, Records, Trust};
-use super::{Error, Settings};
+use super::{Error, Settings, Shared};
 
 const MAGIC: &[u8; 8] = b"WEIRSEEN";
 const VERSION: u32 = 1;
+const SAVE_DELAY: Duration = Duration::from_secs(30);
 
-/// Loads the state, if there is to be one, and makes sure that it can be saved. If it cannot be
-/// loaded, the initial scan is no longer optional.
+/// Loads the state, if there is to be one, and makes sure that it can be saved. If it is damaged,
+/// the initial scan is no longer optional.
 pub(super) fn open(settings: &mut Settings) -> Result<Memory, Error> {
     let Some(path) = &settings.state else { return Ok(Memory::default()) };
-    let cannot_write = |error| Error::State(path.clone(), error);
-    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return Err(cannot_write(io::Error::other("it is not a regular file")));
-    }
-    let records = match read(path) {
-        Ok(records) => records,
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Records::new(),
-        Err(error) => {
-            tracing::warn!(
-                "cannot use the state file {}: {error}; scanning everything",
-                path.display()
-            );
-            settings.initial_scan = true;
-            Records::new()
-        }
+    let unusable = |error| Error::State(path.clone(), error);
+    let records = match path.metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Some(Records::new()),
+        Ok(found) if !found.is_file() => Err(unusable(io::Error::other("it is no regular file")))?,
+        _ => File::open(path).and_then(read).map_err(unusable)?,
     };
-    write(path, &encode(&records)).map_err(cannot_write)?;
+    if records.is_none() {
+        tracing::warn!("the state file {} is damaged; scanning everything", path.display());
+        settings.initial_scan = true;
+    }
+    let records = records.unwrap_or_default();
+    write(path, &encode(&records)).map_err(unusable)?;
     settings.walk.own.add_place(path);
-    settings.walk.own.add_place(&path.with_added_extension("new"));
+    settings.walk.own.add_place(&partial(path));
     Ok(Memory::new(records))
 }
 
-pub(super) fn save_changes(settings: &Settings, memory: &Memory) {
+pub(super) fn plan_save(Shared { settings, memory, agenda, .. }: &Shared) {
+    if settings.state.is_some() && memory.is_unsaved() {
+        agenda.plan(Chore::SaveState, SAVE_DELAY);
+    }
+}
+
+pub(super) fn save_changes(Shared { settings, memory, .. }: &Shared) {
     if let Some(path) = &settings.state
         && let Err(error) = memory.if_changed(encode, |bytes| write(path, &bytes))
     {
@@ -55,27 +59,39 @@ pub(super) fn save_changes(settings: &Settings, memory: &Memory) {
     }
 }
 
-fn read(path: &Path) -> io::Result<Records> {
-    let mut file = File::open(path)?;
+/// `None` if it is damaged. What is not ours to write over is an error.
+fn read(mut file: impl Read) -> io::Result<Option<Records>> {
     let mut bytes = Vec::new();
-    Read::by_ref(&mut file).take(12).read_to_end(&mut bytes)?;
+    file.by_ref().take(12).read_to_end(&mut bytes)?;
+    if !bytes.iter().zip(MAGIC).all(|(found, expected)| found == expected) {
+        return Err(io::Error::other("it holds something else, so it is not replaced"));
+    }
     match bytes.strip_prefix(MAGIC).and_then(|mut rest| number(&mut rest)) {
-        Some(VERSION) => file.read_to_end(&mut bytes)?,
-        Some(other) => {
-            return Err(io::Error::other(format!("its version is {other}, not {VERSION}")));
-        }
-        None => return Err(io::Error::other("it is damaged, or no state file")),
-    };
-    decode(&bytes).ok_or_else(|| io::Error::other("it is damaged"))
+        Some(VERSION) => file.read_to_end(&mut bytes).map(|_| decode(&bytes)),
+        Some(later) if later > VERSION => Err(io::Error::other(format!(
+            "it has format version {later}, which needs a newer weir; delete it to start afresh"
+        ))),
+        _ => Ok(None),
+    }
 }
 
 fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let new = path.with_added_extension("new");
+    let new = partial(path);
     // A leftover is removed rather than opened, in case it is a link.
     let _ = fs::remove_file(&new);
     let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&new)?;
     let written = file.write_all(bytes).and_then(|()| file.sync_all());
     written.and_then(|()| fs::rename(&new, path)).inspect_err(|_| drop(fs::remove_file(&new)))
+}
+
+fn partial(path: &Path) -> PathBuf {
+    path.with_added_extension("weir-partial")
+}
+
+/// What a state file holds, written out again.
+#[cfg(fuzzing)]
+pub(crate) fn rewrite(file: &[u8]) -> Option<Vec<u8>> {
+    Some(encode(&read(file).ok()??))
 }
 
 fn encode(records: &Records) -> Vec<u8> {
@@ -135,6 +151,12 @@ mod tests {
         let record = memory.recall("/srv/www/index.php".as_ref()).unwrap();
         assert_eq!((record.version, record.verdict), (1, 2));
         assert!(memory.is_current("/srv/www/uploads/a b.jpg".as_ref(), Some(3)));
+    }
+
+    #[test]
+    fn a_file_that_ends_in_its_header_is_damaged_rather_than_foreign() {
+        assert!((0..12).all(|length| matches!(read(&FIXTURE[..length]), Ok(None))));
+        assert!(read(&b"WEIRD"[..]).is_err());
     }
 
     #[test]

@@ -11,18 +11,19 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
+use super::agenda::Chore;
 use super::coverage::{Refusal, Watches};
 use super::memory::{Context, Stamp};
+use super::ways::Ways;
 use super::{Shared, remote, state};
 use crate::scan::walk::{FileId, Found, Step, Tree, leads_nowhere};
 use crate::sync::lock;
 
 /// The pause between sweeps of folders that cannot be watched, unless `--poll` gives one.
 const FALLBACK_POLL: Duration = Duration::from_secs(5);
-/// A root can be replaced with no event: by a mount, a link, or a rename further up.
+/// How often the roots are looked at while their [`Ways`] cannot all be watched.
 const ROOT_CHECK: Duration = Duration::from_secs(5);
 const MISSING_ROOT_CHECK: Duration = Duration::from_millis(250);
-const SAVE_INTERVAL: Duration = Duration::from_secs(30);
 /// The longest path that system calls take.
 const PATH_MAX: usize = 4095;
 
@@ -63,52 +64,56 @@ impl Sweeper {
         if initial_scan {
             self.shared.agenda.sweep_everything("starting");
         }
+        self.plan_poll();
     }
 
     /// The thread for new folders and replaced roots.
-    pub(super) fn follow_folders(&self) {
+    pub(super) fn follow_folders(&self, mut ways: Ways) {
         let mut known: Vec<_> = self.shared.roots.iter().map(|root| Some(root.id)).collect();
-        let mut next_check = Instant::now() + ROOT_CHECK;
+        let mut next_check = Some(Instant::now());
         while let Some(batch) = self.shared.agenda.next_batch(next_check) {
-            if !batch.doubted_roots.is_empty() || next_check <= Instant::now() {
+            if batch.roots_may_have_moved || next_check.is_some_and(|due| due <= Instant::now()) {
+                let are_all_watched = ways.follow(&self.shared.roots);
                 self.check_roots(&mut known, &batch.doubted_roots);
-                let pause = if known.contains(&None) { MISSING_ROOT_CHECK } else { ROOT_CHECK };
-                next_check = Instant::now() + pause;
+                let pause = match known.contains(&None) {
+                    true => Some(MISSING_ROOT_CHECK),
+                    false => (!are_all_watched).then_some(ROOT_CHECK),
+                };
+                next_check = pause.map(|pause| Instant::now() + pause);
             }
-            for folder in batch.folders {
-                self.sweep(&folder, Files::ScanIfChanged, &mut Counts::default());
-            }
+            self.sweep_each(batch.folders);
         }
     }
 
     /// The thread for sweeps of everything, polling, and saving the state.
-    pub(super) fn sweep_when_due(&self) {
-        let Shared { settings, agenda, coverage, memory, .. } = &*self.shared;
-        let interval = settings.poll.unwrap_or(FALLBACK_POLL);
-        let mut next_poll = Instant::now() + interval;
-        let mut next_save = Instant::now() + SAVE_INTERVAL;
-        while !self.shared.is_stopping() {
-            if let Some(why) = agenda.next_reason(next_poll.min(next_save)) {
-                let started = Instant::now();
-                if let Some(Counts { files, changed }) = self.sweep_everything() {
+    pub(super) fn do_chores(&self) {
+        let Shared { settings, agenda, coverage, .. } = &*self.shared;
+        while let Some((chore, why)) = agenda.next_chore() {
+            match chore {
+                Chore::SweepEverything => {
+                    let started = Instant::now();
+                    let Some(Counts { files, changed }) = self.sweep_everything() else { return };
                     let seconds = started.elapsed().as_secs_f64();
                     tracing::info!("swept ({why}): {changed} to scan of {files} in {seconds:.1} s");
                 }
-            }
-            if next_poll <= Instant::now() {
-                if settings.poll.is_some() {
-                    self.sweep_everything();
-                } else {
-                    for folder in coverage.polled() {
-                        self.sweep(&folder, Files::ScanIfChanged, &mut Counts::default());
+                Chore::Poll => {
+                    match settings.poll {
+                        Some(_) => _ = self.sweep_everything(),
+                        None => self.sweep_each(coverage.polled()),
                     }
+                    // The pause counts from the end, whatever the sweep planned on its way.
+                    agenda.cancel(Chore::Poll);
+                    self.plan_poll();
                 }
-                next_poll = Instant::now() + interval;
+                Chore::SaveState => state::save_changes(&self.shared),
             }
-            if next_save <= Instant::now() {
-                state::save_changes(settings, memory);
-                next_save = Instant::now() + SAVE_INTERVAL;
-            }
+            state::plan_save(&self.shared);
+        }
+    }
+
+    fn sweep_each(&self, folders: Vec<PathBuf>) {
+        for folder in folders {
+            self.sweep(&folder, Files::ScanIfChanged, &mut Counts::default());
         }
     }
 
@@ -185,6 +190,7 @@ impl Sweeper {
                 memory.prune(top, epoch);
             }
         }
+        state::plan_save(&self.shared);
     }
 
     fn watch(&self, path: &Path, is_root: bool) {
@@ -193,7 +199,7 @@ impl Sweeper {
             Ok(()) => {}
             Err(Refusal::Io(error)) => self.cannot_cover(path, &error),
             Err(Refusal::Limit) => {
-                coverage.poll(within_reach(path), memory.epoch());
+                self.poll(path);
                 self.limit_warning.call_once(|| {
                     tracing::warn!(
                         "out of watches at {}, so the rest is polled every {:?}; the limits are \
@@ -211,12 +217,27 @@ impl Sweeper {
             return;
         }
         self.shared.note_failure(error);
-        if self.shared.coverage.poll(within_reach(folder), self.shared.memory.epoch()) {
+        if self.poll(folder) {
             let remedy = match Errno::from_io_error(error) {
                 Some(Errno::NAMETOOLONG) => "it is polled instead",
                 _ => "trying again at intervals",
             };
             tracing::warn!("cannot watch {}: {error}; {remedy}", folder.display());
+        }
+    }
+
+    /// Has a folder swept at intervals, and says whether that is new.
+    fn poll(&self, folder: &Path) -> bool {
+        let is_new = self.shared.coverage.poll(within_reach(folder), self.shared.memory.epoch());
+        self.plan_poll();
+        is_new
+    }
+
+    fn plan_poll(&self) {
+        let Shared { settings, agenda, coverage, .. } = &*self.shared;
+        let (_, polled) = coverage.counts();
+        if let Some(pause) = settings.poll.or((polled > 0).then_some(FALLBACK_POLL)) {
+            agenda.plan(Chore::Poll, pause);
         }
     }
 

@@ -11,7 +11,7 @@ use rustix::io::Errno;
 
 use super::memory::{Context, Stamp, Trust, verdict_of};
 use super::queue::{Hint, Work};
-use super::{Finding, Shared};
+use super::{Finding, Shared, state};
 use crate::scan::walk::{Entry, Opened, leads_nowhere};
 use crate::scan::{Report, Scanner, Status};
 
@@ -33,6 +33,7 @@ pub(super) fn run(shared: &Shared) {
             });
         worker.take_if(|_| next == Next::NewScanner);
         shared.queue.done(&path, started.elapsed(), next == Next::Retry);
+        state::plan_save(shared);
     }
 }
 

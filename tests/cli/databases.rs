@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{MARKER, NAME, SIGNATURES, Sandbox};
+use crate::support::{Finish, MARKER, NAME, SIGNATURES, Sandbox};
 
 #[test]
 fn a_compiled_database_needs_its_sources_no_more() {
@@ -37,6 +37,10 @@ fn a_failed_compile_leaves_the_old_file_intact() {
 fn compile_does_not_write_over_a_source() {
     let sandbox = Sandbox::new();
     sandbox.run("compile -e needle -o sigs.toml").exits(2).says("not replaced");
+    let mut unreadable = sandbox.weir_unprivileged("compile -e needle -o sigs.toml");
+    sandbox.chmod("sigs.toml", 0o200);
+    unreadable.finish().exits(2).says("not replaced");
+    sandbox.chmod("sigs.toml", 0o600);
     assert_eq!(fs::read_to_string(sandbox.path("sigs.toml")).unwrap(), SIGNATURES);
 }
 

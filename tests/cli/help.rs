@@ -36,3 +36,13 @@ fn a_usage_error_exits_2() {
     sandbox.run("completions bash --colour never").exits(2).says("--color");
     sandbox.weir_unprivileged("manual /proc/none").finish().exits(2).says("/proc/none");
 }
+
+#[test]
+fn a_wrong_argument_is_quoted_with_escapes() {
+    let sandbox = Sandbox::new();
+    for arguments in [&["--x\x1b[2J\ny"][..], &["--threads", "x\x1b[2J\ny"]] {
+        let mut scan = sandbox.weir("scan");
+        let run = scan.env("CLICOLOR_FORCE", "1").args(arguments).finish().exits(2);
+        assert!(!run.says(r"x\x1b[2J\x0ay").stderr.contains("\x1b[2J"));
+    }
+}

@@ -40,6 +40,18 @@ fn ctrl_c_prints_the_summary_so_far_and_does_not_exit_0() {
 }
 
 #[test]
+fn a_pipe_that_ends_because_of_ctrl_c_is_not_clean() {
+    let sandbox = Sandbox::new();
+    let mut scan = Daemon::spawn(&mut sandbox.weir("scan --show-clean -"));
+    let mut pipe = scan.stdin();
+    // More than a pipe holds, so the scan has begun.
+    pipe.write_all(&[b'x'; 1 << 20]).unwrap();
+    scan.signal(Signal::INT);
+    drop(pipe);
+    assert_eq!(scan.wait().exits(2).says("Interrupted").stdout, "");
+}
+
+#[test]
 fn a_listed_file_that_vanishes_is_reported_and_the_run_goes_on() {
     let sandbox = Sandbox::new();
     let (first, second) = (sandbox.write("first", MARKER), sandbox.write("second", MARKER));

@@ -17,6 +17,35 @@ fn flags_beat_variables_which_beat_the_file() {
 }
 
 #[test]
+fn inspect_shows_the_configured_signatures_unless_others_are_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write(sandbox.home().join("words.list"), "one\ntwo\n");
+    sandbox.write("c.toml", "database = ['~/words.list', '']");
+    let count = |line| sandbox.run(line).exits(0).rows()[0]["signatures"].clone();
+    assert_eq!(count("inspect --format json --config c.toml"), 2);
+    assert_eq!(count("inspect --format json --config c.toml sigs.toml"), 1);
+    let run = sandbox.weir("inspect").env("WEIR_DATABASE", "gone.ndb").finish();
+    run.exits(2).says("gone.ndb");
+}
+
+#[test]
+fn a_program_s_path_starts_at_the_file_but_its_bare_name_does_not() {
+    let sandbox = Sandbox::new();
+    for (program, shown) in [("bin/gone", "run etc/bin/gone:"), ("gone", "run gone:")] {
+        sandbox.write("etc/c.toml", format!("exec = '{program}'"));
+        sandbox.run("watch --config etc/c.toml .").exits(2).says(shown);
+    }
+}
+
+#[test]
+fn a_time_of_0_is_refused_where_it_could_be_taken_for_never() {
+    let sandbox = Sandbox::new();
+    for flag in ["--idle-timeout", "--command-timeout", "--max-time", "--poll"] {
+        sandbox.run(&format!("serve {flag} 0")).exits(2).says("above 0");
+    }
+}
+
+#[test]
 fn a_file_in_the_scanned_folder_is_not_obeyed() {
     let sandbox = Sandbox::new();
     sandbox.write("bad", MARKER);

@@ -38,15 +38,28 @@ fn globs_and_depth_choose_the_files() {
     }
     assert_eq!(found(&sandbox.run("scan -d sigs.toml --exclude *.js t/b.js")), ["t/b.js"]);
     sandbox.run("scan --include [").exits(2).says("--include");
+    sandbox.run("scan --max-depth 0").exits(2).says("--max-depth");
 }
 
 #[test]
 fn one_file_system_stays_out_of_another() {
     let sandbox = with_samples(&["t/a"]);
-    symlink("/proc/sys/kernel/random", sandbox.path("t/other")).unwrap();
+    let other = sandbox.on_another_file_system();
+    fs::write(other.path().join("b"), "").unwrap();
+    symlink(other.path(), sandbox.path("t/other")).unwrap();
     let scan = "scan -d sigs.toml --follow-symlinks --format json t";
     assert!(sandbox.run(scan).rows().len() > 1);
     assert_eq!(sandbox.run(&format!("{scan} --one-file-system")).rows().len(), 1);
+}
+
+#[test]
+fn what_the_kernel_makes_up_is_skipped_unless_the_walk_starts_there() {
+    let sandbox = with_samples(&["t/a"]);
+    symlink("/proc/sys/kernel/random", sandbox.path("t/proc")).unwrap();
+    let scan =
+        |root| sandbox.run(&format!("scan -d sigs.toml --follow-symlinks --format json {root}"));
+    assert_eq!(scan("t").says("1 kernel folder").rows().len(), 1);
+    assert!(scan("t/proc").rows().len() > 1);
 }
 
 #[test]

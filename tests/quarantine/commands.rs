@@ -108,3 +108,15 @@ fn an_entry_of_the_first_format_is_still_read() {
     assert_eq!((&bytes[..], mode & 0o777), (MARKER.as_bytes(), 0o640));
     assert_eq!(modified, SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000));
 }
+
+#[test]
+fn an_entry_of_a_later_format_is_refused_and_kept() {
+    let sandbox = Sandbox::new();
+    let mut later = include_bytes!("../fixtures/quarantine-v1.wq").to_vec();
+    later[8] = 2;
+    sandbox.write("store/WEIR-QUARANTINE", "");
+    let entry = sandbox.write("store/0000000000000001.wq", later);
+    sandbox.run("quarantine list --quarantine store").exits(2).says("needs a newer weir");
+    restore(&sandbox, "0000000000000001").exits(2).says("needs a newer weir");
+    assert!(entry.exists());
+}

@@ -1,7 +1,7 @@
 //! Real failures. The library's own tests inject one at every step.
 
 use std::fs;
-use std::os::unix::fs::{MetadataExt, symlink};
+use std::os::unix::fs::symlink;
 
 use crate::support::{Daemon, Finish, MARKER, Sandbox};
 use crate::{SCAN, ids, restore};
@@ -51,11 +51,7 @@ fn a_process_killed_in_mid_copy_loses_nothing_and_the_next_one_tidies() {
 #[test]
 fn the_store_may_be_on_another_file_system() {
     let sandbox = Sandbox::new();
-    let device = |path: &str| fs::metadata(sandbox.path(path)).map(|found| found.dev()).ok();
-    let places = ["/dev/shm", env!("CARGO_TARGET_TMPDIR")];
-    let other =
-        places.into_iter().find(|place| device(place).is_some_and(|d| Some(d) != device(".")));
-    let other = tempfile::tempdir_in(other.expect("a second file system")).unwrap();
+    let other = sandbox.on_another_file_system();
     symlink(other.path(), sandbox.path("store")).unwrap();
     let path = sandbox.write("sample", MARKER);
     sandbox.run(&format!("{SCAN} sample")).exits(1);

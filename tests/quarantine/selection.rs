@@ -1,9 +1,13 @@
 //! What is quarantined, and what never is.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Write;
 use std::os::unix::fs::{MetadataExt, symlink};
 
-use crate::support::{Finish, MARKER, Sandbox};
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use crate::support::{Daemon, Finish, MARKER, Sandbox};
 use crate::{SCAN, ids};
 
 #[test]
@@ -18,6 +22,25 @@ fn errors_and_incomplete_scans_move_nothing() {
     let statuses: Vec<_> = rows.iter().map(|row| row["status"].as_str().unwrap()).collect();
     assert_eq!(statuses, ["error", "clean", "incomplete", "error"]);
     assert_eq!((fs::read_dir(sandbox.path("site")).unwrap().count(), ids(&sandbox).len()), (3, 0));
+}
+
+#[test]
+fn a_file_that_meets_a_limit_runs_out_of_time_or_fails_in_mid_read_stays() {
+    let sandbox = Sandbox::new();
+    let mut archive = GzEncoder::new(Vec::new(), Compression::fast());
+    archive.write_all(&[&vec![b'x'; 32 << 20][..], MARKER.as_bytes()].concat()).unwrap();
+    let archive = sandbox.write("late.gz", archive.finish().unwrap());
+    for limit in ["--max-expanded 1M", "--max-nesting 0", "--max-time 0.001ms"] {
+        let run = sandbox.run(&format!("{SCAN} {limit} late.gz")).exits(2);
+        assert!(run.stdout.ends_with(" INCOMPLETE\n") && archive.exists(), "{run:?}");
+    }
+    let endless = File::create(sandbox.path("endless")).unwrap();
+    endless.set_len(1 << 40).unwrap();
+    let scan = Daemon::spawn(&mut sandbox.weir(&format!("{SCAN} endless")));
+    scan.wait_until("much reading", || scan.bytes_read() > 1 << 20);
+    endless.set_len(1).unwrap();
+    assert!(scan.wait().exits(2).stdout.ends_with(" ERROR\n"));
+    assert!(sandbox.path("endless").exists() && ids(&sandbox).is_empty());
 }
 
 #[test]

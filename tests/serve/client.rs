@@ -41,7 +41,7 @@ impl Client {
         Client::new(TcpStream::connect(address).unwrap().into())
     }
 
-    fn new(socket: OwnedFd) -> Client {
+    pub fn new(socket: OwnedFd) -> Client {
         let stream = UnixStream::from(socket);
         stream.set_read_timeout(Some(DEADLINE)).unwrap();
         stream.set_write_timeout(Some(DEADLINE)).unwrap();

@@ -2,8 +2,10 @@
 
 use std::fs;
 use std::net::TcpStream;
+use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::PermissionsExt;
-use std::os::unix::net::{UnixDatagram, UnixListener};
+use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener};
+use std::thread;
 
 use rustix::process::Signal;
 
@@ -13,8 +15,11 @@ use crate::support::{DEADLINE, Daemon, MARKER, Sandbox};
 
 #[test]
 fn the_socket_is_closed_to_others_unless_asked() {
-    for (flags, mode) in [("", 0o660), ("--socket-mode 666", 0o666)] {
-        let server = Server::start(flags);
+    for (file, mode) in [("", 0o660), ("socket-mode = 666", 0o666), ("socket-mode = 0o600", 0o600)]
+    {
+        let sandbox = Sandbox::new();
+        sandbox.write("c.toml", file);
+        let server = Server::start_in(sandbox, "-d sigs.toml --config c.toml");
         let metadata = fs::metadata(server.sandbox.path("weir.sock")).unwrap();
         assert_eq!(metadata.permissions().mode() & 0o777, mode);
     }
@@ -63,6 +68,35 @@ fn sigterm_finishes_requests_in_flight_and_takes_no_new_ones() {
 }
 
 #[test]
+fn each_client_that_connects_to_a_stopping_server_is_answered() {
+    let server = Server::start("");
+    let address = server.tcp_address();
+    let ask_until_refused = || {
+        for _ in 0..5000 {
+            let Ok(socket) = TcpStream::connect(&address) else { return };
+            assert_eq!(Client::new(socket.into()).ask(upload(MARKER)), FOUND);
+        }
+    };
+    thread::scope(|scope| {
+        (0..4).for_each(|_| drop(scope.spawn(ask_until_refused)));
+        server.daemon.wait_for_log("infected");
+        server.daemon.signal(Signal::TERM);
+    });
+    server.daemon.wait().exits(0);
+}
+
+#[test]
+fn a_second_signal_of_either_kind_ends_the_drain() {
+    let server = Server::start("--drain-timeout 1h --idle-timeout 1h");
+    let mut stalled = server.unix();
+    stalled.send("zINSTREAM\0").send(chunk("text"));
+    server.daemon.signal(Signal::TERM);
+    server.daemon.wait_for_log("stopping");
+    server.daemon.signal(Signal::INT);
+    assert_eq!(server.daemon.wait().code, None);
+}
+
+#[test]
 fn a_request_that_outlasts_the_drain_gets_no_verdict() {
     let server = Server::start("--drain-timeout 100ms");
     let mut stalled = server.unix();
@@ -75,7 +109,8 @@ fn a_request_that_outlasts_the_drain_gets_no_verdict() {
 #[test]
 fn shutdown_stops_the_server_and_systemd_hears_of_both_ends() {
     let sandbox = Sandbox::new();
-    let systemd = UnixDatagram::bind(sandbox.path("notify")).unwrap();
+    let name = sandbox.path("notify").display().to_string();
+    let systemd = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(&name).unwrap()).unwrap();
     systemd.set_read_timeout(Some(DEADLINE)).unwrap();
     let heard = || {
         let mut message = [0; 64];
@@ -83,7 +118,7 @@ fn shutdown_stops_the_server_and_systemd_hears_of_both_ends() {
         String::from_utf8_lossy(&message[..length]).into_owned()
     };
     let mut command = sandbox.weir("serve -d sigs.toml --socket s");
-    let daemon = Daemon::spawn(command.env("NOTIFY_SOCKET", sandbox.path("notify")));
+    let daemon = Daemon::spawn(command.env("NOTIFY_SOCKET", format!("@{name}")));
     assert_eq!(heard(), "READY=1\n");
     assert_eq!(Client::unix(&sandbox.path("s")).ask("SHUTDOWN"), "");
     assert_eq!(heard(), "STOPPING=1\n");

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, Permissions};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{PermissionsExt, lchown};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, lchown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -67,6 +67,14 @@ impl Sandbox {
         let path = self.path(relative);
         fs::create_dir_all(&path).unwrap();
         path
+    }
+
+    /// A temporary folder on a file system that the sandbox is not on.
+    pub fn on_another_file_system(&self) -> TempDir {
+        let device = |path: &str| self.path(path).metadata().map(|found| found.dev()).ok();
+        let mut places = ["/dev/shm", env!("CARGO_TARGET_TMPDIR")].into_iter();
+        let other = places.find(|place| device(place).is_some() && device(place) != device("."));
+        tempfile::tempdir_in(other.expect("a second file system")).unwrap()
     }
 
     /// Sets the mode of a file or folder.

@@ -42,6 +42,20 @@ fn its_own_files_inside_the_root_cause_nothing() {
 }
 
 #[test]
+fn a_file_that_an_update_begins_to_include_is_one_of_its_own() {
+    let sandbox = Sandbox::new();
+    let rule = |name| format!("rule {name} {{ strings: $a = \"{name}\" condition: $a }}");
+    sandbox.write("main.yar", rule("first"));
+    let included = sandbox.write("root/more.inc", rule("second"));
+    let watched = Watched::start(&sandbox, "-d main.yar --quarantine held");
+    watched.wait_for_output("root/more.inc");
+    sandbox.write("main.yar", "include \"root/more.inc\"");
+    watched.wait_for_log("swept (the signatures changed)");
+    watched.settle();
+    assert!(included.exists() && watched.found().is_empty());
+}
+
+#[test]
 fn odd_names_are_quarantined_and_come_back_to_stay() {
     let sandbox = Sandbox::new();
     let watched = Watched::start(&sandbox, "--quarantine held");

@@ -6,6 +6,8 @@ use std::os::unix::fs::{FileExt, symlink};
 use std::thread;
 use std::time::Duration;
 
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+
 use crate::support::{MARKER, Sandbox};
 use crate::watched::Watched;
 
@@ -24,6 +26,19 @@ fn what_is_there_and_what_comes_are_each_reported_once_with_a_time() {
     assert_eq!(watched.found(), expected);
     assert!(watched.rows().iter().all(|row| row["time"].as_str().unwrap().ends_with('Z')));
     watched.stop();
+}
+
+#[test]
+fn both_sides_of_an_exchange_of_names_are_scanned() {
+    let sandbox = Sandbox::new();
+    let watched = Watched::start(&sandbox, "");
+    watched.wait_for_log("swept (starting)");
+    watched.behind_its_back(|| {
+        let [a, b] = ["root/a", "root/b"].map(|name| sandbox.write(name, MARKER));
+        renameat_with(CWD, a, CWD, b, RenameFlags::EXCHANGE).unwrap();
+    });
+    watched.expect("root/a");
+    watched.expect("root/b");
 }
 
 #[test]

@@ -85,6 +85,22 @@ fn a_root_that_is_a_link_follows_it_to_a_new_release() {
 }
 
 #[test]
+fn a_root_is_followed_when_a_folder_above_it_is_replaced_or_the_old_one_is_held_open() {
+    let sandbox = Sandbox::new();
+    sandbox.write("site/public/one", MARKER);
+    sandbox.write("next/public/two", MARKER);
+    let watched = Watched::start(&sandbox, "site/public");
+    watched.expect("site/public/one");
+    fs::rename(sandbox.path("site"), sandbox.path("old")).unwrap();
+    fs::rename(sandbox.path("next"), sandbox.path("site")).unwrap();
+    watched.expect("site/public/two");
+    // The kernel tells of a folder's removal only once nobody holds it.
+    let _held = fs::File::open(sandbox.path("site/public")).unwrap();
+    fs::remove_dir_all(sandbox.path("site/public")).unwrap();
+    watched.plant("site/public/three");
+}
+
+#[test]
 fn an_unreadable_folder_is_named_and_its_siblings_stay_covered() {
     let sandbox = Sandbox::new();
     sandbox.write("root/closed/sample", MARKER);

@@ -45,14 +45,46 @@ fn a_damaged_state_file_means_a_warning_and_a_full_sweep() {
     sandbox.write("root/a", "hay");
     scanned_at_start(&sandbox, "");
     let good = fs::read(sandbox.path("state")).unwrap();
-    let newer = [&good[..8], &[9], &good[9..]].concat();
-    for damaged in [&good[..good.len() - 1], &newer, b""] {
+    for damaged in [&good[..good.len() - 1], b""] {
         sandbox.write("state", damaged);
         let (scanned, log) = scanned_at_start(&sandbox, "--no-initial-scan");
         assert_eq!(scanned, ["root/a"]);
-        assert!(log.contains("warning: cannot use the state file"), "{log}");
+        assert!(log.contains("warning: the state file state is damaged"), "{log}");
     }
     sandbox.run(&format!("{WATCH} --state gone/state")).exits(2).says("gone/state");
+}
+
+#[test]
+fn a_later_version_s_state_or_any_other_file_is_refused_and_kept() {
+    let sandbox = Sandbox::new();
+    sandbox.mkdir("root");
+    for (content, cause) in [("WEIRSEEN\x02\0\0\0more", "newer weir"), ("notes", "something else")]
+    {
+        let state = sandbox.write("state", content);
+        sandbox.run(&format!("{WATCH} --state state")).exits(2).says(cause);
+        assert_eq!(fs::read_to_string(state).unwrap(), content);
+    }
+}
+
+#[test]
+fn with_nothing_to_do_no_thread_has_a_time_set_to_wake() {
+    let sandbox = Sandbox::new();
+    sandbox.mkdir("root/sub");
+    let watched = Watched::run(&sandbox, &mut sandbox.weir("watch root"));
+    let switches = || -> Vec<String> {
+        let tasks = fs::read_dir(format!("/proc/{}/task", watched.id())).unwrap().flatten();
+        let statuses = tasks.map(|task| fs::read_to_string(task.path().join("status")).unwrap());
+        // Other tests come and go in a folder on the way to the root, which notify's threads hear.
+        let ours = statuses.filter(|status| status.contains("Name:\twatch-"));
+        ours.map(|status| status.split_once("voluntary_ctxt").unwrap().1.to_owned()).collect()
+    };
+    watched.wait_for_log("swept (starting)");
+    watched.wait_until("a pause longer than any between checks", || {
+        thread::sleep(Duration::from_millis(300));
+        let before = switches();
+        thread::sleep(Duration::from_millis(5500));
+        !before.is_empty() && switches() == before
+    });
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod actions;
 mod files;
 mod folders;
 mod lifecycle;
+mod mounts;
 mod overload;
 #[path = "../support/mod.rs"]
 pub mod support;

@@ -40,8 +40,8 @@ fn what_happens_after_the_queue_overflows_is_found_by_one_sweep() {
 #[test]
 fn a_sweep_of_more_files_than_the_queue_holds_causes_no_other() {
     let sandbox = Sandbox::new();
-    // Were opens, reads and closes reported, each file would raise three events.
-    let files = (kernel_queue_length() + 1).min(100_000);
+    // Were opens, reads and closes reported, these would overflow the usual queue many times.
+    let files = 100_000;
     let original = sandbox.write("root/0", "hay");
     for number in 1..files {
         match number % 10_000 {

@@ -57,5 +57,5 @@ fn holds_something_else(output: &Path) -> bool {
     let mut head = Vec::new();
     let read = std::fs::File::open(output).and_then(|file| file.take(64).read_to_end(&mut head));
     let is_named_as_one = output.extension().is_some_and(|extension| extension == "wdb");
-    read.is_ok_and(|length| length > 0) && !is_named_as_one && !database::has_magic(&head)
+    !matches!(read, Ok(0)) && !is_named_as_one && !database::has_magic(&head)
 }

@@ -25,9 +25,10 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// Signature files, compiled databases, or folders of them [default: the built-in set]
+    /// Signature files, compiled databases, or folders of them [default: the configured ones, else
+    /// the built-in set]
     #[arg(value_name = "SOURCE")]
-    sources: Vec<PathBuf>,
+    database: Vec<PathBuf>,
 
     /// Show only the signature of this name, in detail
     #[arg(short, long, value_name = "NAME")]
@@ -42,7 +43,7 @@ pub(crate) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Outcome {
-    let loaded = Loaded::build(&mut arguments.compiling.compiler(&arguments.sources))?;
+    let loaded = Loaded::build(&mut arguments.compiling.compiler(&arguments.database))?;
     loaded.database.verify()?;
     let mut page = Page { bytes: Vec::new(), heading: Palette::for_stdout().strong };
     match (&arguments.signature, arguments.format) {

@@ -33,16 +33,16 @@ pub(super) enum Command {
 }
 
 impl Command {
-    pub(super) fn run(self, global: &Global) -> Outcome {
+    pub(super) fn run(&self, global: &Global) -> Outcome {
         match self {
-            Command::Scan(arguments) => scan::run(&arguments, global),
-            Command::Compile(arguments) => compile::run(&arguments),
-            Command::Inspect(arguments) => inspect::run(&arguments),
-            Command::Watch(arguments) => watch::run(&arguments, global),
-            Command::Serve(arguments) => serve::run(&arguments, global),
-            Command::Quarantine(arguments) => quarantine::run(&arguments),
-            Command::Completions(arguments) => completions::run(&arguments),
-            Command::Manual(arguments) => manual::run(&arguments),
+            Command::Scan(arguments) => scan::run(arguments, global),
+            Command::Compile(arguments) => compile::run(arguments),
+            Command::Inspect(arguments) => inspect::run(arguments),
+            Command::Watch(arguments) => watch::run(arguments, global),
+            Command::Serve(arguments) => serve::run(arguments, global),
+            Command::Quarantine(arguments) => quarantine::run(arguments),
+            Command::Completions(arguments) => completions::run(arguments),
+            Command::Manual(arguments) => manual::run(arguments),
         }
     }
 }

@@ -91,15 +91,15 @@ struct ServerOptions {
     max_total_spool: u64,
 
     /// How long a new client may take to send its command
-    #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = values::seconds)]
+    #[arg(long, value_name = "TIME", default_value = "30", value_parser = values::positive_seconds)]
     command_timeout: Duration,
 
     /// How long a client may be silent in an upload or a session, or leave a reply unread
-    #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = values::seconds)]
+    #[arg(long, value_name = "TIME", default_value = "120", value_parser = values::positive_seconds)]
     idle_timeout: Duration,
 
     /// How long requests in flight get to finish when the server stops
-    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = values::seconds)]
+    #[arg(long, value_name = "TIME", default_value = "60", value_parser = values::seconds)]
     drain_timeout: Duration,
 }
 
@@ -167,6 +167,8 @@ impl ServerOptions {
 }
 
 fn mode(text: &str) -> Result<u32, &'static str> {
-    let mode = u32::from_str_radix(text, 8).ok().filter(|mode| *mode <= 0o777);
+    let mode = u32::from_str_radix(text.strip_prefix("0o").unwrap_or(text), 8)
+        .ok()
+        .filter(|mode| *mode <= 0o777);
     mode.ok_or("expected octal permissions such as \"660\"")
 }

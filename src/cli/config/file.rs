@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use clap::{Arg, Command};
+use clap::{Arg, Command, ValueHint};
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
@@ -23,6 +23,8 @@ pub(super) struct ConfigFile {
     entries: HashMap<(String, String), Entry>,
     /// What relative paths in the file start from.
     folder: PathBuf,
+    /// What `~` stands for.
+    home: Option<PathBuf>,
 }
 
 struct Entry {
@@ -47,13 +49,14 @@ impl ConfigFile {
             return Ok(None);
         };
         let text = read(&path).map_err(FileError::of("read the configuration file", &path))?;
-        Ok(Some(ConfigFile::parse(&path, &text, program)?))
+        Ok(Some(ConfigFile::parse(&path, &text, variable("HOME"), program)?))
     }
 
     /// Checks the whole file, also the parts that the command at hand does not use.
     pub(super) fn parse(
         path: &Path,
         text: &str,
+        home: Option<PathBuf>,
         program: &Command,
     ) -> Result<ConfigFile, SettingError> {
         let place =
@@ -63,7 +66,7 @@ impl ConfigFile {
             problem: error.message().to_owned(),
         })?;
         let folder = path.parent().unwrap_or(path).to_owned();
-        let mut file = ConfigFile { entries: HashMap::new(), folder };
+        let mut file = ConfigFile { entries: HashMap::new(), folder, home };
         let mut add = |section: &str, name: &Spanned<DeString>, value: &DeValue| {
             file.add(program, section, name.get_ref(), value, place(name.span().start))
         };
@@ -103,11 +106,11 @@ impl ConfigFile {
             DeValue::Array(items) if is_list(arg) => {
                 items.iter().map(|item| scalar(item.get_ref())).collect()
             }
-            DeValue::String(text) if text.is_empty() => Some(Vec::new()),
             value => scalar(value).map(|value| vec![value]),
         };
         let kind = if is_list(arg) { "a list of strings" } else { "a single value" };
-        let values = values.ok_or_else(|| refuse(format!("`{name}` takes {kind}")))?;
+        let mut values: Vec<_> = values.ok_or_else(|| refuse(format!("`{name}` takes {kind}")))?;
+        values.retain(|value| !value.is_empty());
         let entry = Entry { place: place.clone(), values };
         check(arg, &self.resolve(&entry, arg))?;
         match self.entries.insert((section.to_owned(), name.clone()), entry) {
@@ -124,9 +127,11 @@ impl ConfigFile {
     }
 
     fn resolve(&self, entry: &Entry, arg: &Arg) -> Setting {
-        let resolve = |value: &String| match is_path(arg) {
-            true => self.folder.join(value).into(),
-            false => OsString::from(value),
+        let is_program = arg.get_value_hint() == ValueHint::CommandName;
+        let resolve = |value: &String| match (Path::new(value).strip_prefix("~"), &self.home) {
+            _ if !(is_path(arg) || is_program && value.contains('/')) => OsString::from(value),
+            (Ok(below), Some(home)) => home.join(below).into(),
+            _ => self.folder.join(value).into(),
         };
         Setting { place: entry.place.clone(), values: entry.values.iter().map(resolve).collect() }
     }
@@ -165,6 +170,8 @@ fn scalar(value: &DeValue) -> Option<String> {
         DeValue::String(text) => Some(text.to_string()),
         DeValue::Boolean(switch) => Some(switch.to_string()),
         DeValue::Float(number) => Some(number.as_str().to_owned()),
+        // Permissions are read as octal, which the same number in decimal is not.
+        DeValue::Integer(number) if number.radix() == 8 => Some(format!("0o{}", number.as_str())),
         DeValue::Integer(number) => {
             Some(i128::from_str_radix(number.as_str(), number.radix()).ok()?.to_string())
         }

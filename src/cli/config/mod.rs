@@ -14,9 +14,10 @@ use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
 use clap::error::ErrorKind;
-use clap::{Arg, ArgAction, Command, Parser, ValueHint};
+use clap::{Arg, ArgAction, ArgMatches, Command, Parser, ValueHint};
 
 use super::exit::Failure;
+use crate::printable::Printable;
 use file::ConfigFile;
 
 /// Looks up an environment variable.
@@ -41,17 +42,17 @@ struct Setting {
     values: Vec<OsString>,
 }
 
-/// Parses the command line over the other layers. Prints help or a usage error and exits.
+/// Parses the command line over the other layers. Help and usage errors come as a [`clap::Error`].
 pub(crate) fn parse<T: Parser>(
     arguments: Vec<OsString>,
     environment: Environment,
 ) -> Result<T, Failure> {
     let relaxed = each_arg(T::command(), &|arg| with_optional_value(arg).required(false));
-    let first_pass = relaxed.try_get_matches_from(&arguments).unwrap_or_else(|error| {
+    let first_pass = matches(relaxed, &arguments).map_err(|error| {
         // Help comes from the plain definitions, where switches show no value.
         let plain = T::command().try_get_matches_from(&arguments).err();
-        plain.filter(|_| error.kind() == ErrorKind::DisplayHelp).unwrap_or(error).exit()
-    });
+        plain.filter(|_| error.kind() == ErrorKind::DisplayHelp).unwrap_or(error)
+    })?;
     let named = first_pass.get_one::<PathBuf>("config").cloned();
     let command = each_arg(T::command(), &with_optional_value);
     let file = ConfigFile::find(named, environment, &command)?;
@@ -59,7 +60,19 @@ pub(crate) fn parse<T: Parser>(
     let command = apply(command, section, &|arg| {
         from_environment(arg, environment).or_else(|| file.as_ref()?.setting(section, arg))
     })?;
-    Ok(T::from_arg_matches(&command.get_matches_from(arguments))?)
+    Ok(T::from_arg_matches(&matches(command, &arguments)?)?)
+}
+
+/// clap quotes a wrong argument as it is, and a shell's `*` can make any file's name one. So the
+/// error is that of the same command line with escapes.
+fn matches(mut command: Command, arguments: &[OsString]) -> Result<ArgMatches, clap::Error> {
+    command.try_get_matches_from_mut(arguments).map_err(|error| {
+        let escaped = arguments.iter().map(|word| Printable(word.as_encoded_bytes()).to_string());
+        command
+            .try_get_matches_from(escaped)
+            .err()
+            .unwrap_or_else(|| clap::Error::new(error.kind()))
+    })
 }
 
 fn each_arg(command: Command, change: &dyn Fn(Arg) -> Arg) -> Command {
@@ -87,16 +100,16 @@ fn with_optional_value(arg: Arg) -> Arg {
     }
 }
 
-/// The name of a flag's setting, if it has one. Of positional arguments only `paths` does.
+/// The name of a flag's setting, if it has one. Of positional arguments only two do.
 fn key(arg: &Arg) -> Option<&str> {
     match arg.get_long() {
         Some(long) => (!ONE_OFF.contains(&long)).then_some(long),
-        None => (arg.get_id() == "paths").then_some("paths"),
+        None => ["database", "paths"].into_iter().find(|key| arg.get_id() == key),
     }
 }
 
 fn from_environment(arg: &Arg, environment: Environment) -> Option<Setting> {
-    let key = key(arg).filter(|_| !arg.is_positional())?;
+    let key = key(arg).filter(|&key| key != "paths")?;
     let place = format!("WEIR_{}", key.to_ascii_uppercase().replace('-', "_"));
     let value = environment(&place).filter(|value| !value.is_empty())?;
     let values = if is_list(arg) && is_path(arg) {

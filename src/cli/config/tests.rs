@@ -125,7 +125,7 @@ fn default_of(arg: &Arg) -> Vec<OsString> {
 fn the_sample_file_shows_every_key_at_its_default() {
     let program = each_arg(Cli::command(), &with_optional_value);
     let text = include_str!("../../../config.toml");
-    let sample = ConfigFile::parse(Path::new("config.toml"), text, &program).unwrap();
+    let sample = ConfigFile::parse(Path::new("config.toml"), text, None, &program).unwrap();
     for section in program.get_subcommands().map(Command::get_name) {
         for arg in file::flags(&program, section) {
             let Some(name) = key(arg) else { continue };

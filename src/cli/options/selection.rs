@@ -1,5 +1,7 @@
 //! The flags that say which files of a tree are scanned.
 
+use std::num::NonZero;
+
 use globset::Glob;
 
 use crate::scan::walk::{Globs, OwnFiles, WalkOptions};
@@ -21,7 +23,7 @@ pub(crate) struct SelectionOptions {
 
     /// Go at most this deep; 1 is a folder's own files
     #[arg(long, value_name = "N")]
-    max_depth: Option<usize>,
+    max_depth: Option<NonZero<usize>>,
 }
 
 impl SelectionOptions {
@@ -30,7 +32,7 @@ impl SelectionOptions {
             include: Globs::new(&self.include)?,
             exclude: Globs::new(&self.exclude)?,
             one_file_system: self.one_file_system,
-            max_depth: self.max_depth,
+            max_depth: self.max_depth.map(NonZero::get),
             follow_symlinks: false,
             own,
         })

@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::path::PathBuf;
+use std::sync::{Arc, Once, OnceLock};
 use std::time::{Duration, Instant};
 
 use crate::cli::output::counted;
@@ -12,9 +12,8 @@ use crate::cli::terminal::ProgressLine;
 use crate::cli::{Global, apart};
 use crate::compile::Stage;
 use crate::database::Manifest;
-use crate::reload::Reloader;
+use crate::reload::{Reloader, included};
 use crate::scan::walk::OwnFiles;
-use crate::sync::lock;
 use crate::{Compiler, Database, Error};
 
 /// How many malformed signatures are named at each load. `weir inspect` lists the rest.
@@ -78,25 +77,16 @@ pub(crate) struct Loaded {
 }
 
 /// Signatures that follow their files, for the commands that keep running.
-#[derive(Clone)]
 pub(crate) struct Reloading {
     pub(crate) reloader: Reloader,
     /// The signature files, the log and redirected output.
     pub(crate) own: OwnFiles,
-    latest: Arc<Mutex<Manifest>>,
-}
-
-impl Reloading {
-    /// How many signatures were skipped at the last successful load.
-    pub(crate) fn skipped_signatures(&self) -> u64 {
-        lock(&self.latest).skipped_count()
-    }
 }
 
 impl SignatureOptions {
     pub(crate) fn keep_loaded(&self, global: &Global) -> Result<Reloading, String> {
-        let latest = Arc::new(Mutex::default());
-        let (options, manifest) = (self.clone(), Arc::clone(&latest));
+        let own = global.own_files();
+        let (options, known, first) = (self.clone(), own.clone(), Once::new());
         let reloader = Reloader::start(self.database.clone(), move || {
             let is_compiled = |path: &PathBuf| path.extension().is_some_and(|end| end == "wdb");
             let database = match &options.database[..] {
@@ -104,15 +94,19 @@ impl SignatureOptions {
                 [only] if is_compiled(only) => options.build_detached(),
                 _ => apart::build(&options),
             }?;
-            let loaded = Loaded::of(database).map_err(|error| error.to_string())?.with_warnings();
-            *lock(&manifest) = loaded.manifest;
-            Ok(loaded.database)
+            let Loaded { database, manifest } =
+                Loaded::of(database).map_err(|error| error.to_string())?.with_warnings();
+            if manifest.built_in_only {
+                first.call_once(|| {
+                    tracing::warn!(
+                        "only the built-in set is in use; load other signatures with -d"
+                    );
+                });
+            }
+            options.mark_as_own(&known, &manifest);
+            Ok((database, manifest))
         })?;
-        if lock(&latest).built_in_only {
-            tracing::warn!("only the built-in set is in use; load other signatures with -d");
-        }
-        let own = self.own_files(global, &lock(&latest));
-        Ok(Reloading { reloader, own, latest })
+        Ok(Reloading { reloader, own })
     }
 
     /// A database that is unaffected by what later happens to its files.
@@ -139,17 +133,9 @@ impl SignatureOptions {
         (!self.no_cache).then(|| all.join("weir"))
     }
 
-    /// The files that the signatures come from, and those that the program writes to.
-    pub(crate) fn own_files(&self, global: &Global, manifest: &Manifest) -> OwnFiles {
-        let mut own = global.own_files();
-        self.database.iter().for_each(|path| own.add_signatures(path));
-        // A compiled database names files too, but they were elsewhere and long ago.
-        let is_given = |name: &str| self.database.iter().any(|d| Path::new(name).starts_with(d));
-        if manifest.sources.iter().any(|source| is_given(&source.name)) {
-            let included = manifest.sources.iter().filter(|source| source.format.is_empty());
-            included.for_each(|source| own.add_place(source.name.as_ref()));
-        }
-        own
+    /// Has walks leave out the files that the signatures come from.
+    pub(crate) fn mark_as_own(&self, own: &OwnFiles, manifest: &Manifest) {
+        own.set_signatures(self.database.iter().chain(&included(&self.database, manifest)));
     }
 }
 

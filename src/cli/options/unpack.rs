@@ -30,7 +30,7 @@ pub(super) struct UnpackOptions {
     max_window: u64,
 
     /// The most processor time
-    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = values::seconds)]
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = values::positive_seconds)]
     max_time: Duration,
 }
 

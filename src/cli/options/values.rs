@@ -35,6 +35,11 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
     time.filter(|time| *time <= YEAR).ok_or("the time must be from 0 to a year")
 }
 
+/// For the times at which 0 could be mistaken for "never".
+pub(crate) fn positive_seconds(text: &str) -> Result<Duration, &'static str> {
+    Some(seconds(text)?).filter(|time| !time.is_zero()).ok_or("the time must be above 0")
+}
+
 fn split_unit(text: &str) -> (&str, &str) {
     let text = text.trim();
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));

@@ -166,7 +166,7 @@ fn walk(folder: &Path) -> Result<Vec<Listed>, Error> {
             Err(error) if error.loop_ancestor().is_some() => continue,
             Err(error) => error.path().unwrap_or(folder).to_owned(),
         };
-        let known = is_known(&extension(&path)) && !is_hidden(&path);
+        let known = has_signature_extension(&path) && !is_hidden(&path);
         let metadata = match path.metadata() {
             Ok(metadata) if metadata.is_dir() => path.read_dir().map(|_| metadata),
             Err(_) if !known => continue,
@@ -185,8 +185,10 @@ fn is_hidden(path: &Path) -> bool {
     path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"."))
 }
 
-fn is_known(extension: &str) -> bool {
-    container::EXTENSIONS.contains(&extension) || Format::named(extension).is_some()
+/// Whether a file of this name in a folder of signatures is read.
+pub(crate) fn has_signature_extension(path: &Path) -> bool {
+    let extension = extension(path);
+    container::EXTENSIONS.contains(&&*extension) || Format::named(&extension).is_some()
 }
 
 pub(super) fn extension(path: &Path) -> String {

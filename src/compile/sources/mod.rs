@@ -11,4 +11,6 @@ mod listing;
 
 pub(super) use bundle::{Bundle, Options};
 pub(super) use cache::Cache;
+#[cfg(feature = "cli")]
+pub(crate) use listing::has_signature_extension;
 pub(super) use listing::{Input, Listing};

@@ -57,7 +57,7 @@ impl Entry {
     }
 
     /// A folder and the way from it to the file, for the `*at` system calls.
-    pub(crate) fn location(&self) -> (BorrowedFd<'_>, &Path) {
+    fn location(&self) -> (BorrowedFd<'_>, &Path) {
         match (&self.folder, self.path.file_name()) {
             (Some(folder), Some(name)) => (folder.as_fd(), Path::new(name)),
             _ => (CWD, &self.path),

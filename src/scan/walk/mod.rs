@@ -5,6 +5,7 @@
 
 mod entry;
 mod globs;
+mod kernel;
 mod own;
 mod parallel;
 mod tree;
@@ -16,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use entry::{Entry, Opened};
 pub(crate) use globs::Globs;
-pub(crate) use own::{OwnFiles, has_signature_extension};
+pub(crate) use own::OwnFiles;
 pub(crate) use parallel::{STACK_SIZE, in_parallel};
 pub(crate) use tree::{Step, Tree, leads_nowhere};
 
@@ -78,6 +79,8 @@ pub(crate) enum Skip {
     Special,
     /// See [`OwnFiles`].
     Own,
+    /// Where `/proc`, `/sys` or the like is mounted.
+    Kernel,
 }
 
 impl Skip {
@@ -86,6 +89,7 @@ impl Skip {
             Skip::Link => "symbolic link",
             Skip::Special => "special file",
             Skip::Own => "weir file",
+            Skip::Kernel => "kernel folder",
         }
     }
 }

@@ -5,16 +5,27 @@ use std::collections::HashSet;
 use std::ffi::OsString;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use super::FileId;
-use crate::syntax::Format;
+use crate::compile::has_signature_extension;
+use crate::sync::lock;
+
+/// A file that gets replaced, and so is known by its name and folder.
+type Place = (OsString, PathBuf);
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct OwnFiles {
     ids: HashSet<FileId>,
-    /// Files that get replaced, and so are known by their name and folder.
-    places: Vec<(OsString, PathBuf)>,
-    signature_folders: Vec<PathBuf>,
+    places: Vec<Place>,
+    /// Shared by all clones, since a reload changes them.
+    signatures: Arc<Mutex<Arc<Signatures>>>,
+}
+
+#[derive(Debug, Default)]
+struct Signatures {
+    files: Vec<Place>,
+    folders: Vec<PathBuf>,
 }
 
 impl OwnFiles {
@@ -30,16 +41,20 @@ impl OwnFiles {
 
     /// Adds whichever file is at `path`, now or later.
     pub(crate) fn add_place(&mut self, path: &Path) {
-        self.places.extend(place_of(path));
-        self.places.extend(path.canonicalize().ok().as_deref().and_then(place_of));
+        self.places.extend(places_of(path));
     }
 
-    /// Adds a signature file, or those in a folder: also the ones that a later update brings.
-    pub(crate) fn add_signatures(&mut self, path: &Path) {
-        match path.canonicalize() {
-            Ok(folder) if folder.is_dir() => self.signature_folders.push(folder),
-            _ => self.add_place(path),
+    /// Names the signature files, for all clones. A folder stands for the signature files in it,
+    /// also the ones that a later update brings.
+    pub(crate) fn set_signatures<'a>(&self, paths: impl IntoIterator<Item = &'a PathBuf>) {
+        let mut signatures = Signatures::default();
+        for path in paths {
+            match path.canonicalize() {
+                Ok(folder) if folder.is_dir() => signatures.folders.push(folder),
+                _ => signatures.files.extend(places_of(path)),
+            }
         }
+        *lock(&self.signatures) = Arc::new(signatures);
     }
 
     pub(super) fn has_folder(&self, id: FileId) -> bool {
@@ -48,29 +63,32 @@ impl OwnFiles {
 
     /// Makes a system call only if the name is one that could be ours.
     pub(crate) fn has_file(&self, path: &Path, id: FileId) -> bool {
-        let is_at_a_place = || {
-            self.places.iter().any(|(name, _)| Some(&**name) == path.file_name())
-                && place_of(path).is_some_and(|place| self.places.contains(&place))
+        let signatures = Arc::clone(&lock(&self.signatures));
+        let is_among = |places: &[Place]| {
+            let name = path.file_name();
+            places.iter().any(|(ours, _)| Some(&**ours) == name)
+                && place_of(path).is_some_and(|place| places.contains(&place))
         };
-        let is_in_a_signature_folder = || {
-            !self.signature_folders.is_empty()
+        let is_under = |folders: &[PathBuf]| {
+            !folders.is_empty()
                 && has_signature_extension(path)
-                && place_of(path).is_some_and(|(_, folder)| {
-                    self.signature_folders.iter().any(|ours| folder.starts_with(ours))
-                })
+                && place_of(path)
+                    .is_some_and(|(_, folder)| folders.iter().any(|ours| folder.starts_with(ours)))
         };
-        self.ids.contains(&id) || is_at_a_place() || is_in_a_signature_folder()
+        self.ids.contains(&id)
+            || is_among(&self.places)
+            || is_among(&signatures.files)
+            || is_under(&signatures.folders)
     }
 }
 
-fn place_of(path: &Path) -> Option<(OsString, PathBuf)> {
-    let folder = std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?;
-    Some((path.file_name()?.to_owned(), folder))
+/// Where `path` is, and where it leads.
+fn places_of(path: &Path) -> impl Iterator<Item = Place> {
+    let target = path.canonicalize().ok().as_deref().and_then(place_of);
+    place_of(path).into_iter().chain(target)
 }
 
-pub(crate) fn has_signature_extension(path: &Path) -> bool {
-    let extension = path.extension().and_then(|extension| extension.to_str());
-    extension.map(str::to_ascii_lowercase).is_some_and(|extension| {
-        matches!(&*extension, "wdb" | "cvd" | "cld") || Format::named(&extension).is_some()
-    })
+fn place_of(path: &Path) -> Option<Place> {
+    let folder = std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?;
+    Some((path.file_name()?.to_owned(), folder))
 }

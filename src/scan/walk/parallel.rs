@@ -6,9 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
 
-use crate::sync::lock;
-
 use crate::content::Crew;
+use crate::sync::lock;
 
 /// Gives each item to one of `threads` workers, until the items run out or a worker breaks off.
 /// Each thread makes its own worker. The calling thread is one of them, so one thread costs nothing.

@@ -12,7 +12,7 @@ use rustix::io::Errno;
 use walkdir::cursor::{Cursor, CursorEntry};
 use walkdir::os::unix::MetadataExt;
 
-use super::{Entry, FileId, Found, Skip, WalkOptions};
+use super::{Entry, FileId, Found, Skip, WalkOptions, kernel};
 
 /// What comes next in a [`Tree`].
 pub(crate) enum Step {
@@ -37,6 +37,8 @@ struct Rules<'a> {
     start_depth: usize,
     /// The only device to enter, if there is one.
     device: Option<u64>,
+    /// Whether the kernel makes up the files of each device met so far. The root's own is entered.
+    is_made_up: HashMap<u64, bool>,
     /// When links are followed, the folders entered so far and their least depth.
     entered: HashMap<FileId, usize>,
 }
@@ -49,11 +51,13 @@ impl<'a> Tree<'a> {
             .follow_links(options.follow_symlinks)
             .follow_root_links(start_depth == 0)
             .build(start);
+        let device = FileId::at(root).map(|id| id.device);
         let rules = Rules {
             options,
             root_length: root.as_os_str().len(),
             start_depth,
-            device: options.one_file_system.then(|| Some(FileId::at(root)?.device)).flatten(),
+            device: device.filter(|_| options.one_file_system),
+            is_made_up: device.map(|device| (device, false)).into_iter().collect(),
             entered: HashMap::new(),
         };
         Tree { cursor, rules, folder: None }
@@ -128,6 +132,8 @@ impl Rules<'_> {
         }
         Some(if depth > 0 && options.own.has_folder(id) {
             Step::Found(Found::Skipped(path.to_owned(), Skip::Own))
+        } else if *self.is_made_up.entry(id.device).or_insert_with(|| kernel::makes_up(path)) {
+            Step::Found(Found::Skipped(path.to_owned(), Skip::Kernel))
         } else if options.follow_symlinks && !self.is_new(id, depth) {
             Step::Found(Found::Skipped(path.to_owned(), Skip::Link))
         } else {

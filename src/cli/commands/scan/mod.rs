@@ -8,7 +8,9 @@ mod tally;
 use std::fs::{File, Metadata};
 use std::io;
 use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use crate::cli::Global;
@@ -88,12 +90,14 @@ struct Run<'a> {
     progress: Arc<Progress>,
     /// Why results can no longer be written.
     output_error: OnceLock<OutputError>,
+    interrupted: Arc<AtomicBool>,
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
     let inputs = Inputs::new(&arguments.targets, arguments.files_from.as_deref(), arguments.null)?;
     let loaded = arguments.signatures.load()?;
-    let mut own = arguments.signatures.own_files(global, &loaded.manifest);
+    let mut own = global.own_files();
+    arguments.signatures.mark_as_own(&own, &loaded.manifest);
     let store = arguments.quarantine.open(&mut own)?;
     let mut walk = arguments.selection.walk_options(own)?;
     walk.follow_symlinks = arguments.follow_symlinks;
@@ -105,6 +109,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
         tally: Tally::new(&loaded, global.log.log_format),
         progress: Arc::default(),
         output_error: OnceLock::new(),
+        interrupted: Arc::default(),
     };
     let options = arguments.output.detailed(arguments.engine.scan_options());
     let monitor = Monitor::new(&run, inputs.total_bytes())?;
@@ -124,7 +129,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
             }
         })
     })??;
-    let exit = run.finish(false);
+    let exit = run.finish();
     stats::print(&loaded.database);
     Ok(exit)
 }
@@ -135,7 +140,10 @@ impl Run<'_> {
             Input::Stdin => {
                 let name = Path::new("stdin");
                 monitor.now_scanning(name);
-                self.report(name, &scanner.scan_reader(io::stdin().lock()));
+                self.report(
+                    name,
+                    &surviving(scanner, |scanner| scanner.scan_reader(io::stdin().lock())),
+                );
             }
             Input::Found(Found::File(entry)) => {
                 monitor.now_scanning(entry.path());
@@ -150,7 +158,8 @@ impl Run<'_> {
         let path = entry.path();
         match entry.open(&self.walk) {
             Ok(Opened::File(file, metadata)) => {
-                let report = scanner.scan_open(&file, &metadata, Some(path));
+                let report =
+                    surviving(scanner, |scanner| scanner.scan_open(&file, &metadata, Some(path)));
                 let quarantined = self.quarantine(&file, &metadata, path, &report);
                 self.report_with(path, &report, quarantined.as_deref());
             }
@@ -187,7 +196,9 @@ impl Run<'_> {
     }
 
     fn report_with(&self, path: &Path, report: &Report, quarantined: Option<&str>) {
-        if self.output_error.get().is_some() {
+        // Ctrl-C also ends whatever writes to a pipe, and that end is no end of its content.
+        let is_cut_short = self.is_interrupted() && report.status() != Status::Infected;
+        if self.output_error.get().is_some() || is_cut_short {
             return;
         }
         self.tally.count(report.status());
@@ -204,8 +215,13 @@ impl Run<'_> {
         }
     }
 
+    fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Ordering::SeqCst)
+    }
+
     /// Prints what is left to print, and gives the exit status.
-    fn finish(&self, interrupted: bool) -> Exit {
+    fn finish(&self) -> Exit {
+        let interrupted = self.is_interrupted();
         self.check_output(self.printer.flush());
         match self.output_error.get() {
             Some(error) if error.is_closed_pipe() => {}
@@ -217,5 +233,37 @@ impl Run<'_> {
             Exit::Success if interrupted || self.output_error.get().is_some() => Exit::Trouble,
             exit => exit,
         }
+    }
+}
+
+/// Lets a panic cost one file and not the rest of the run.
+fn surviving(scanner: &mut Scanner, scan: impl FnOnce(&mut Scanner) -> Report) -> Report {
+    catch_unwind(AssertUnwindSafe(|| scan(scanner))).unwrap_or_else(|_| {
+        *scanner = scanner.clone();
+        Report::failure("the scan panicked")
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Compiler, ScanOptions};
+
+    #[test]
+    fn a_panic_is_one_file_s_error_and_leaves_nothing_for_the_next() {
+        struct Panics;
+        impl io::Read for Panics {
+            fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+                panic!("in the middle of a scan")
+            }
+        }
+        let database = Compiler::new().add_text_pattern(b"fish").build().unwrap();
+        let mut scanner = Scanner::new(&database, ScanOptions::default());
+        let broken = io::Read::chain(&b"one fi"[..], Panics);
+        assert_eq!(surviving(&mut scanner, |s| s.scan_reader(broken)).status(), Status::Error);
+        assert_eq!(
+            [&b"sh"[..], b"fish"].map(|b| scanner.scan_bytes(b).status()),
+            [Status::Clean, Status::Infected]
+        );
     }
 }

@@ -4,7 +4,6 @@
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -25,16 +24,14 @@ pub(super) struct Monitor<'a> {
     line: Option<ProgressLine>,
     /// The file last begun, kept only while there is a line to show it on.
     current: Mutex<PathBuf>,
-    interrupted: Arc<AtomicBool>,
 }
 
 impl<'a> Monitor<'a> {
     pub(super) fn new(run: &'a Run<'a>, total_bytes: Option<u64>) -> io::Result<Monitor<'a>> {
-        let interrupted = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
             // The second signal ends the process even if the output is blocked.
-            flag::register_conditional_default(signal, Arc::clone(&interrupted))?;
-            flag::register(signal, Arc::clone(&interrupted))?;
+            flag::register_conditional_default(signal, Arc::clone(&run.interrupted))?;
+            flag::register(signal, Arc::clone(&run.interrupted))?;
         }
         let is_wide = terminal::columns().is_none_or(|columns| columns >= 72);
         let template = match (total_bytes, is_wide) {
@@ -44,7 +41,7 @@ impl<'a> Monitor<'a> {
             (None, false) => "{prefix} {bytes_per_sec:>13} {wide_msg}",
         };
         let line = ProgressLine::show(template, total_bytes);
-        Ok(Monitor { run, line, current: Mutex::default(), interrupted })
+        Ok(Monitor { run, line, current: Mutex::default() })
     }
 
     /// Monitors until `scan` returns, and then erases the progress line.
@@ -72,10 +69,10 @@ impl<'a> Monitor<'a> {
 
     fn tick(&self) {
         let bar = self.line.as_ref().map(ProgressLine::bar);
-        if self.interrupted.load(Ordering::SeqCst) {
+        if self.run.is_interrupted() {
             bar.inspect(|bar| bar.finish_and_clear());
             // A thread may be stuck in a read that nothing can end, so none is waited for.
-            std::process::exit(self.run.finish(true) as i32);
+            std::process::exit(self.run.finish() as i32);
         }
         self.run.check_output(self.run.printer.flush());
         if let (Some(bar), Ok(current)) = (bar, self.current.lock()) {

@@ -14,7 +14,7 @@ use crate::cli::output::{Format, counted};
 use crate::cli::terminal::{self, Palette};
 use crate::scan::walk::Skip;
 
-const SKIPS: [Skip; 3] = [Skip::Link, Skip::Special, Skip::Own];
+const SKIPS: [Skip; 4] = [Skip::Link, Skip::Special, Skip::Own, Skip::Kernel];
 
 #[derive(Clone, Copy)]
 struct Signatures {

@@ -1,4 +1,4 @@
-//! The request to stop, in a form that threads can wait for together with a socket.
+//! The request to stop, in a form that threads can wait for together with a descriptor.
 
 use std::io::{self, PipeReader, PipeWriter};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -11,17 +11,16 @@ use crate::sync::lock;
 pub(crate) struct Stop(Arc<(PipeReader, Mutex<Option<PipeWriter>>)>);
 
 impl Stop {
-    pub(super) fn new() -> io::Result<Stop> {
+    pub(crate) fn new() -> io::Result<Stop> {
         let (reader, writer) = io::pipe()?;
         Ok(Stop(Arc::new((reader, Mutex::new(Some(writer))))))
     }
 
-    /// Has the server take no more connections, and return once those that it has are done.
     pub(crate) fn request(&self) {
         lock(&self.0.1).take();
     }
 
-    pub(super) fn is_requested(&self) -> bool {
+    pub(crate) fn is_requested(&self) -> bool {
         lock(&self.0.1).is_none()
     }
 }
