@@ -7,7 +7,10 @@ use std::fs;
 use std::path::Path;
 
 use executables::{Elf, MachO, Pe, Signer};
-use weirscan_fuzz::{CLAMAV, NATIVE, SEPARATOR, YARA, signature_folder};
+use sha2::{Digest, Sha256};
+use weirscan::Compiler;
+use weirscan_fuzz::envelope::{HEADER, SOURCES_LENGTH, field};
+use weirscan_fuzz::{CLAMAV, NATIVE, SEPARATOR, YARA, scratch, scratch_file, signature_folder};
 
 const DOCUMENTS: &[&str] = &[
     "<html><a href='x&amp;y'>A&#32;word</a><!-- c --><img src=\"data:a/b;base64,bWFya2Vy\">",
@@ -17,8 +20,12 @@ const DOCUMENTS: &[&str] = &[
     "From: a\nContent-Type: multipart/mixed; boundary=b\n\n--b\nContent-Transfer-Encoding: base64\n\nbWFya2Vy\n--b--\n",
 ];
 
-const REQUESTS: &[&str] =
-    &["PING", "nSCAN /a\r\nzEND\0", "zIDSESSION\0zINSTREAM\0\0\0\0\x02ab\0\0\0\0"];
+const REQUESTS: &[&str] = &[
+    "PING",
+    "GET /health?a HTTP/1.1\r\n",
+    "nSCAN /a\r\nzEND\0",
+    "zIDSESSION\0zINSTREAM\0\0\0\0\x02ab\0\0\0\0",
+];
 
 fn add(target: &str, input: impl AsRef<[u8]>) {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target);
@@ -47,12 +54,53 @@ fn main() {
         add("containers", document);
     }
     REQUESTS.iter().for_each(|request| add("protocol", request));
+    add_stored_files();
+    add_settings();
     for is_64_bit in [false, true] {
         let text = vec![0x90; 16];
         add("executables", pe(is_64_bit).bytes());
         add("executables", Elf { is_64_bit, text: text.clone(), ..Elf::default() }.bytes());
         add("executables", MachO { is_64_bit, is_power_pc: true, text, entry: 0 }.bytes());
     }
+}
+
+fn add_stored_files() {
+    let state = include_bytes!("../../tests/fixtures/watch-state-v1.bin");
+    add("watch_state", &state[..state.len() - 4]);
+
+    add("quarantine", include_bytes!("../../tests/fixtures/quarantine-v1.wq"));
+    let (sha256, access) = (Sha256::digest("text").to_vec(), r#"{"mode":416,"uid":0,"gid":0}"#);
+    let record = format!(
+        r#"{{"path":[47,97],"size":4,"sha256":{sha256:?},"access":{access},"folders":[{access}],
+        "modified":[1,2],"quarantined":1700000000,"signatures":["A"]}}"#
+    );
+    add("quarantine", [b"text", SEPARATOR, record.as_bytes()].concat());
+
+    let header = b"\0ClamAV-VDB:01 Jan 2025 00-00 +0000:7:1:90:MD5:x:builder:1";
+    let members = b"a.ndb\nA:0:*:6d61726b6572\0COPYING\ntext\0a.ign2\nB\0a.info\n";
+    add("signature_containers", [header, SEPARATOR, members].concat());
+
+    scratch_file("part.inc", b"rule part { condition: limit > 1 }");
+    let sources = [("a.yar", "include \"part.inc\""), ("a.list", "word"), ("a.ign2", "word")];
+    let mut compiler = Compiler::new();
+    compiler.define("limit", "2");
+    for (name, text) in sources {
+        compiler.add_path(scratch_file(name, text.as_bytes()));
+    }
+    compiler.build().unwrap().save(scratch("seed.wdb")).unwrap();
+    let file = fs::read(scratch("seed.wdb")).unwrap();
+    let bundle = &file[HEADER..][..field(&file, SOURCES_LENGTH)];
+    let (rest, length) = bundle.split_last_chunk::<8>().unwrap();
+    let (frames, index) = rest.split_at(rest.len() - field(length, 0));
+    add("embedded_sources", [frames, SEPARATOR, index].concat());
+}
+
+fn add_settings() {
+    let lines = include_str!("../../config.toml").lines().filter(|line| !line.starts_with('#'));
+    Vec::from_iter(lines).join("\n").split("\n\n").for_each(|part| add("configuration", part));
+    add("configuration", "database = ['~/a']\nexclude = ['**/{a,b}[c-d]']\n[watch]\npoll = 1.5");
+    add("path_lists", "a b\r\nc\n");
+    add("path_lists", "7 1 0:5 / /a\\040b rw - tmpfs none rw\n");
 }
 
 fn pe(is_64_bit: bool) -> Pe {

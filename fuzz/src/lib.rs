@@ -1,5 +1,7 @@
 //! What the fuzz targets share.
 
+pub mod envelope;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -10,10 +12,28 @@ use weirscan::{Compiler, Database, Report, ScanOptions, Scanner, Status};
 /// What parts the signatures in an input from the bytes that they are run on.
 pub const SEPARATOR: &[u8] = b"\n====\n";
 
-/// A path in a folder of this process's own.
+/// What stands before the first [`SEPARATOR`] and after it, or all of `input` twice.
+pub fn halves(input: &[u8]) -> (&[u8], &[u8]) {
+    match memchr::memmem::find(input, SEPARATOR) {
+        Some(at) => (&input[..at], &input[at + SEPARATOR.len()..]),
+        None => (input, input),
+    }
+}
+
+/// A path in a folder of this process's own: in memory if that can be, since writing over a file
+/// on a disk waits for the disk.
 pub fn scratch(name: &str) -> PathBuf {
-    static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
+    static FOLDER: LazyLock<TempDir> = LazyLock::new(|| {
+        tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
+    });
     FOLDER.path().join(name)
+}
+
+/// Writes a file at a [`scratch`] path.
+pub fn scratch_file(name: &str, content: &[u8]) -> PathBuf {
+    let path = scratch(name);
+    fs::write(&path, content).unwrap();
+    path
 }
 
 /// The folder of harmless signatures that reach each part of the engine.
@@ -34,8 +54,8 @@ pub fn options() -> ScanOptions {
     let mut options = ScanOptions::default();
     (options.count, options.matches) = (true, true);
     options.limits.max_members = 64;
-    options.limits.max_expanded = 1 << 20;
-    options.limits.max_window = 16 << 20;
+    options.limits.max_expanded = 64 << 10;
+    options.limits.max_window = 9 << 20;
     options
 }
 
@@ -49,8 +69,7 @@ pub fn scan_every_way(database: &Database, bytes: &[u8]) {
     let mut scanner = Scanner::new(database, options);
     let mut stream = scanner.stream();
     bytes.chunks(chunk_size).for_each(|chunk| stream.feed(chunk));
-    let path = scratch("object");
-    fs::write(&path, bytes).unwrap();
+    let path = scratch_file("object", bytes);
     for report in [stream.finish(), scanner.scan_reader(bytes), scanner.scan_file(path)] {
         check_same(&whole, &report);
     }
@@ -66,13 +85,9 @@ fn check_same(expected: &Report, found: &Report) {
 /// signatures, and after a [`SEPARATOR`] the bytes to scan.
 pub fn compile_and_scan(extensions: &[&str], input: &[u8]) {
     let Some((&choice, rest)) = input.split_first() else { return };
-    let (signatures, bytes) = match memchr::memmem::find(rest, SEPARATOR) {
-        Some(at) => (&rest[..at], &rest[at + SEPARATOR.len()..]),
-        None => (rest, rest),
-    };
-    let path =
-        scratch("signatures").with_extension(extensions[usize::from(choice) % extensions.len()]);
-    fs::write(&path, signatures).unwrap();
+    let (signatures, bytes) = halves(rest);
+    let extension = extensions[usize::from(choice) % extensions.len()];
+    let path = scratch_file(&format!("signatures.{extension}"), signatures);
     if let Ok(database) = Compiler::new().add_path(&path).build() {
         database.verify().unwrap();
         scan_every_way(&database, bytes);
@@ -80,7 +95,7 @@ pub fn compile_and_scan(extensions: &[&str], input: &[u8]) {
 }
 
 /// The formats of the `clamav_signatures` target.
-pub const CLAMAV: &[&str] = &["ldb", "ndb", "hdb", "mdb", "imp", "db", "cdb", "cld"];
+pub const CLAMAV: &[&str] = &["ldb", "ndb", "hdb", "mdb", "imp", "db", "cdb", "fp"];
 /// The formats of the `native_signatures` target.
 pub const NATIVE: &[&str] = &["toml", "list", "sha256", "ign2"];
 /// The format of the `yara_rules` target.

@@ -2,50 +2,62 @@
 
 #![no_main]
 
-use std::fs;
+use std::collections::{BTreeMap, HashSet};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::sync::LazyLock;
 
 use weirscan::{Database, Scanner};
-use weirscan_fuzz::{database, options, scratch, signature_folder};
-
-/// The envelope: a header that ends in its CRC-32, pages, and the CRC-32 of each page.
-const HEADER: usize = 128;
-const PAGE: usize = 16 << 10;
-/// Where the header says how far the pages go.
-const PAGES_END_AT: usize = 72;
-
-static SOUND: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    database().save(scratch("sound.wdb")).unwrap();
-    let bytes = fs::read(scratch("sound.wdb")).unwrap();
-    assert!(forge(&bytes, &[]) == bytes, "the envelope is not as this target expects");
-    bytes
-});
+use weirscan_fuzz::envelope::{HEADER, PAGE, PAGES_END, SOUND, checksum, field};
+use weirscan_fuzz::{options, scratch, scratch_file};
 
 /// Text that most of the signatures match.
-static SUBJECT: LazyLock<Vec<u8>> =
-    LazyLock::new(|| fs::read(signature_folder().with_file_name("subject.txt")).unwrap());
+const SUBJECT: &[u8] = include_bytes!("../subject.txt");
 
-/// Applies changes, each three bytes of position and a new value, and makes the checksums fit.
-fn forge(sound: &[u8], changes: &[u8]) -> Vec<u8> {
-    let pages_end = u64::from_le_bytes(*sound[PAGES_END_AT..].first_chunk().unwrap()) as usize;
-    let mut bytes = sound[..pages_end].to_vec();
-    for &[a, b, c, value] in changes.as_chunks().0 {
-        bytes[u32::from_le_bytes([a, b, c, 0]) as usize % pages_end] = value;
+/// The offsets worth changing. Most of the file is rows of a table that are all alike, so each
+/// different line of eight bytes counts once.
+static PLACES: LazyLock<Vec<usize>> = LazyLock::new(|| {
+    let mut seen = HashSet::new();
+    let lines = SOUND[..field(&SOUND, PAGES_END)].chunks_exact(8).enumerate();
+    lines.filter(|(_, line)| seen.insert(*line)).flat_map(|(n, _)| 8 * n..8 * n + 8).collect()
+});
+
+/// The sound database, which each run changes in place and then mends.
+static FILE: LazyLock<File> =
+    LazyLock::new(|| File::options().write(true).open(scratch_file("forged.wdb", &SOUND)).unwrap());
+
+/// What to write where for `changes`, each three bytes that pick a place and a new value.
+fn patches(changes: &[u8]) -> Vec<(usize, Vec<u8>)> {
+    let pages_end = field(&SOUND, PAGES_END);
+    // By where each starts: its bytes, and where its checksum is.
+    let mut parts = BTreeMap::new();
+    for &[a, b, c, value] in changes.as_chunks().0.iter().take(8) {
+        let at = PLACES[u32::from_le_bytes([a, b, c, 0]) as usize % PLACES.len()];
+        let (start, end, checksum_at) = match at.checked_sub(HEADER).map(|at| at / PAGE) {
+            None => (0, HEADER, HEADER - 4),
+            Some(n) => (HEADER + n * PAGE, HEADER + (n + 1) * PAGE, pages_end + 4 * n),
+        };
+        let sound = || (SOUND[start..end.min(pages_end)].to_vec(), checksum_at);
+        parts.entry(start).or_insert_with(sound).0[at - start] = value;
     }
-    let checksum = |bytes: &[u8]| crc32fast::hash(bytes).to_le_bytes();
-    let (header, pages) = bytes.split_at(HEADER);
-    let pages_checksums: Vec<u8> = pages.chunks(PAGE).flat_map(checksum).collect();
-    [&header[..HEADER - 4], &checksum(&header[..HEADER - 4]), pages, &pages_checksums].concat()
+    let with_checksum = |(start, (bytes, checksum_at)): (usize, (Vec<u8>, usize))| {
+        let sum = checksum(&bytes[..bytes.len().min(checksum_at - start)]);
+        [(start, bytes), (checksum_at, sum.to_vec())]
+    };
+    parts.into_iter().flat_map(with_checksum).collect()
 }
 
 libfuzzer_sys::fuzz_target!(|changes: &[u8]| {
-    let path = scratch("forged.wdb");
-    fs::write(&path, forge(&SOUND, changes)).unwrap();
-    if let Ok(database) = Database::open(&path) {
+    let patches = patches(changes);
+    patches.iter().for_each(|(at, bytes)| FILE.write_all_at(bytes, *at as u64).unwrap());
+    if let Ok(database) = Database::open(scratch("forged.wdb")) {
         _ = database.diagnostics();
         let mut scanner = Scanner::new(&database, options());
         for head in ["", "MZ", "<script>"] {
-            scanner.scan_bytes(&[head.as_bytes(), &SUBJECT].concat());
+            scanner.scan_bytes(&[head.as_bytes(), SUBJECT].concat());
         }
+    }
+    for (at, bytes) in patches {
+        FILE.write_all_at(&SOUND[at..][..bytes.len()], at as u64).unwrap();
     }
 });

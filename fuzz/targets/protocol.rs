@@ -1,4 +1,5 @@
-//! The framing of clamd's commands and uploads. The daemon's two parsers are compiled in here.
+//! The framing of clamd's commands and uploads, and the metrics port's request line. The daemon's
+//! parsers are compiled in here.
 
 #![no_main]
 
@@ -7,9 +8,12 @@ mod chunks;
 #[path = "../../src/serve/command.rs"]
 #[expect(dead_code, reason = "only the daemon uses the rest of this file")]
 mod command;
+#[path = "../../src/serve/request.rs"]
+mod request;
 
 use chunks::{Chunks, Progress};
 use command::{Command, Framed};
+use request::Request;
 
 /// The data of the upload that `bytes` start with, read `step` bytes at a time; how it ended; and
 /// how many bytes it took.
@@ -30,6 +34,8 @@ fn upload(bytes: &[u8], step: usize) -> (Vec<u8>, Progress, usize) {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let early = Request::parse(&input[..input.len() / 2]);
+    assert!(early.is_none() || early == Request::parse(input));
     let mut rest = input;
     while let Framed::Whole(command, length) = command::frame(rest) {
         assert!(length > 0 && length <= command::MAX_LENGTH + 1);
