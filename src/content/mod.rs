@@ -22,4 +22,4 @@ pub(crate) use normalise::{Buffer, Encoding, HtmlNormaliser, HtmlViews, TextNorm
 pub(crate) use source::{FileSource, Source};
 pub(crate) use space::SpoolSpace;
 pub(crate) use spool::Spool;
-pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, classify};
+pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, classify, has_mail_headers};

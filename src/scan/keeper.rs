@@ -2,60 +2,8 @@
 
 use std::io;
 
-use crate::content::{MarkupWatch, Prose, Source, Spool};
+use crate::content::{Prose, Source, Spool};
 use crate::unpack::{self, HEAD_SIZE, Lookout, Opener, Sighting};
-
-/// Searches the bytes that no container accounts for.
-pub(super) struct Watch {
-    lookout: Lookout,
-    /// Present while markup further on would still make the object HTML.
-    markup: Option<MarkupWatch>,
-}
-
-impl Watch {
-    /// The first chunk will be from `position` of an object that reads as `prose`.
-    pub(super) fn new(position: u64, prose: Prose) -> Watch {
-        let mut lookout = Lookout::new(position);
-        if matches!(prose, Prose::Html(_)) {
-            lookout.expect_html();
-        }
-        let may_be_html = matches!(prose, Prose::TextOrHtml | Prose::NoneOrHtml);
-        Watch { lookout, markup: may_be_html.then(MarkupWatch::default) }
-    }
-
-    pub(super) fn feed(&mut self, chunk: &[u8]) -> Option<Sighting> {
-        let Some(markup) = &mut self.markup else { return self.lookout.feed(chunk) };
-        let before = markup.clone();
-        if !markup.feed(chunk) {
-            return self.lookout.feed(chunk);
-        }
-        // URIs count from the very byte that shows markup, however the object is cut into chunks.
-        let (mut plain, mut marked) = (0, chunk.len());
-        while plain + 1 < marked {
-            let middle = (plain + 1).saturating_mul(2).min(plain.midpoint(marked));
-            *(if before.clone().feed(&chunk[..middle]) { &mut marked } else { &mut plain }) =
-                middle;
-        }
-        self.markup = None;
-        self.lookout.feed(&chunk[..marked]).or_else(|| {
-            self.lookout.expect_html();
-            let mut sighting = self.lookout.feed(&chunk[marked..])?;
-            // What came before the second part may be of this chunk.
-            let within = sighting.earlier.len().min(marked);
-            sighting.earlier.truncate(sighting.earlier.len() - within);
-            sighting.skipped += marked - within;
-            Some(sighting)
-        })
-    }
-
-    pub(super) fn finish(&mut self) -> Option<Sighting> {
-        self.lookout.finish()
-    }
-
-    pub(super) fn is_html(&self) -> bool {
-        self.lookout.is_html()
-    }
-}
 
 /// What the kept bytes are.
 #[derive(Clone, Copy)]
@@ -63,13 +11,13 @@ pub(super) enum Kept {
     /// The whole object.
     Container(Opener),
     /// The object from the first thing embedded in it.
-    Embedded { html: bool },
+    Embedded,
 }
 
 enum State {
     /// Collecting the head, by which a container is recognised.
     Starting,
-    Watching(Watch),
+    Watching(Lookout),
     Keeping(Kept),
 }
 
@@ -97,8 +45,8 @@ impl Keeper {
     }
 
     /// Starts on what follows a container that has been opened as it flowed.
-    pub(super) fn watch_from(&mut self, position: u64) {
-        self.state = State::Watching(Watch::new(position, Prose::None));
+    pub(super) fn watch_from(&mut self, position: u64, prose: Prose) {
+        self.state = State::Watching(Lookout::new(position, prose));
     }
 
     /// `prose` has to be right only once the head has been fed.
@@ -114,7 +62,7 @@ impl Keeper {
             }
             State::Watching(watch) => {
                 if let Some(Sighting { earlier, skipped, .. }) = watch.feed(chunk) {
-                    self.state = State::Keeping(Kept::Embedded { html: watch.is_html() });
+                    self.state = State::Keeping(Kept::Embedded);
                     self.keep(&earlier);
                     self.keep(&chunk[skipped..]);
                 }
@@ -133,7 +81,7 @@ impl Keeper {
         }
         if let State::Watching(watch) = &mut self.state {
             let sighting = watch.finish()?;
-            self.state = State::Keeping(Kept::Embedded { html: watch.is_html() });
+            self.state = State::Keeping(Kept::Embedded);
             self.keep(&sighting.earlier);
         }
         let State::Keeping(kept) = self.state else { return None };
@@ -144,7 +92,7 @@ impl Keeper {
         let head = std::mem::take(&mut self.head);
         self.state = match unpack::recognise(&head) {
             Some(opener) => State::Keeping(Kept::Container(opener)),
-            None => State::Watching(Watch::new(0, prose)),
+            None => State::Watching(Lookout::new(0, prose)),
         };
         self.feed(&head, prose);
     }

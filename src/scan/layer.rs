@@ -5,14 +5,14 @@
 use std::io::{self, Read};
 
 use super::ScanOptions;
-use super::keeper::{Keeper, Kept, Watch};
+use super::keeper::{Keeper, Kept};
 use super::members::{Descent, Members, Place};
 use super::object::Object;
 use super::outcome::Outcome;
 use crate::content::Source;
 use crate::database::Database;
 use crate::engine::{Cause, Relay};
-use crate::unpack::{self, Flowing, HEAD_SIZE, Opener};
+use crate::unpack::{self, Flowing, HEAD_SIZE, Lookout, Opener};
 
 /// A file of up to this many chunks is read in one go, so that a second look at it reads nothing.
 pub(super) const CHUNKS_READ_WHOLE: usize = 8;
@@ -49,7 +49,7 @@ impl Layer {
         let mut members = Members::new(descent, self.object.typing());
         match found.filter(|_| members.are_wanted(&own)) {
             Some((Kept::Container(opener), _)) => members.open(source, opener),
-            Some((Kept::Embedded { html }, offset)) => members.open_embedded(source, offset, html),
+            Some((Kept::Embedded, offset)) => members.open_embedded(source, offset),
             None => {}
         }
         (size, members.finish(size).with_own(own, descent.place.options()))
@@ -151,7 +151,7 @@ impl Layer {
             }
             match kept {
                 Kept::Container(opener) => members.open(source, opener),
-                Kept::Embedded { html } => members.open_embedded(source, 0, html),
+                Kept::Embedded => members.open_embedded(source, 0),
             }
         }
         self.keeper.clear();
@@ -176,7 +176,7 @@ struct Reading<'a> {
     size: u64,
     position: u64,
     found: Option<(Kept, u64)>,
-    watch: Option<Watch>,
+    watch: Option<Lookout>,
 }
 
 impl Reading<'_> {
@@ -190,14 +190,13 @@ impl Reading<'_> {
         chunk.chunks(self.step).for_each(|chunk| self.object.feed(chunk));
         if is_head {
             self.found = unpack::recognise(chunk).map(|opener| (Kept::Container(opener), 0));
-            self.watch = self.found.is_none().then(|| Watch::new(0, self.object.typing().1));
+            self.watch = self.found.is_none().then(|| Lookout::new(0, self.object.typing().1));
         }
         self.position += chunk.len() as u64;
         if let Some(watch) = self.watch.as_mut().filter(|_| self.found.is_none()) {
             let is_last = self.position == self.size;
             let sighting = watch.feed(chunk).or_else(|| is_last.then(|| watch.finish())?);
-            self.found =
-                sighting.map(|seen| (Kept::Embedded { html: watch.is_html() }, seen.offset));
+            self.found = sighting.map(|seen| (Kept::Embedded, seen.offset));
         }
         Ok(())
     }
@@ -212,7 +211,7 @@ fn open_flowing(
     keeper: &mut Keeper,
 ) {
     let rest = members.open_flowing(&mut head.chain(&mut *tee), format);
-    keeper.watch_from(rest.offset);
+    keeper.watch_from(rest.offset, tee.object.typing().1);
     keeper.feed(&rest.bytes, tee.object.typing().1);
 }
 

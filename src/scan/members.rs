@@ -3,14 +3,13 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::keeper::Watch;
 use super::layer::{Layer, Scanned};
 use super::outcome::Outcome;
 use super::{Progress, Report, ScanOptions};
 use crate::content::{Ancestry, Container, Entry, Kind, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Cause, Findings, Listing};
-use crate::unpack::{self, Budget, Flowing, Opener, Problem, Rest, Visitor};
+use crate::unpack::{self, Budget, Flowing, Lookout, Opener, Problem, Rest, Search, Visitor};
 
 /// A member up to this size is read whole, and then scanned like a file in memory.
 const MEMBER_IN_MEMORY: usize = 2 << 20;
@@ -166,46 +165,45 @@ impl<'a, 'd> Members<'a, 'd> {
     /// Opens a container, and any archive in the bytes that it leaves unaccounted for.
     pub(super) fn open(&mut self, source: &dyn Source, opener: Opener) {
         self.is_opened = true;
-        let (start, prose) = match opener {
-            Opener::Seeking(format) => {
-                (format.open(source, self.descent.budget, self), self.typing.1)
-            }
+        let prose = self.typing.1;
+        let mut search = match opener {
+            Opener::Seeking(format) => format.open(source, prose, self.descent.budget, self),
             Opener::Flowing(format) => {
                 let mut reader = SourceReader { source, position: 0 };
-                (self.open_flowing(&mut reader, format).offset, Prose::None)
+                Search::new(self.open_flowing(&mut reader, format).offset, prose)
             }
         };
-        let mut watch = Watch::new(start, prose);
-        match self.search(source, start, &mut watch) {
-            Ok(Some(offset)) => self.open_embedded(source, offset, watch.is_html()),
+        match self.look_out(source, search) {
+            Ok(Some(offset)) => {
+                search.offset = offset;
+                self.open_sighted(source, search);
+            }
             Ok(None) => {}
             Err(error) => self.note(Cause::Failure, error),
         }
     }
 
-    fn search(
-        &self,
-        source: &dyn Source,
-        start: u64,
-        watch: &mut Watch,
-    ) -> io::Result<Option<u64>> {
-        let mut buffer = Vec::new();
-        for position in (start..source.size()).step_by(PIECE).take_while(|_| !self.is_done()) {
-            if let Some(sighting) = watch.feed(source.piece(position, PIECE, &mut buffer)?) {
+    fn look_out(&self, source: &dyn Source, search: Search) -> io::Result<Option<u64>> {
+        let (mut lookout, mut buffer) = (Lookout::new(search.offset, search.prose), Vec::new());
+        let positions = (search.offset..source.size()).step_by(PIECE);
+        for position in positions.take_while(|_| !self.is_done()) {
+            if let Some(sighting) = lookout.feed(source.piece(position, PIECE, &mut buffer)?) {
                 return Ok(Some(sighting.offset));
             }
         }
-        Ok(watch.finish().map(|sighting| sighting.offset))
+        Ok(lookout.finish().map(|sighting| sighting.offset))
     }
 
-    pub(super) fn open_embedded(&mut self, source: &dyn Source, offset: u64, html: bool) {
+    /// Opens what a lookout saw at `offset`.
+    pub(super) fn open_embedded(&mut self, source: &dyn Source, offset: u64) {
+        self.open_sighted(source, Search::new(offset, self.typing.1));
+    }
+
+    fn open_sighted(&mut self, source: &dyn Source, search: Search) {
         self.is_opened = true;
-        if !html {
-            let is_program = self.typing.0 == Kind::Pe;
-            let host = if is_program { Container::Program } else { Container::Other };
-            self.ancestry = self.descent.ancestry.within(host);
-        }
-        unpack::open_embedded(source, offset, html, self.descent.budget, self);
+        let host = if self.typing.0 == Kind::Pe { Container::Program } else { Container::Other };
+        self.ancestry = self.descent.ancestry.within(host);
+        search.open(source, self.descent.budget, self);
     }
 
     /// Ends the members of an object of `size` bytes.
@@ -227,7 +225,10 @@ impl<'a, 'd> Members<'a, 'd> {
 
 impl Visitor for Members<'_, '_> {
     fn scan(&mut self, entry: &Entry, content: &mut dyn Read) {
-        let found = self.descent.scan_member(self.ancestry, entry, content);
+        // A page is itself the container of its URIs, and no host to one.
+        let is_uri = entry.container == Container::Html;
+        let ancestry = if is_uri { self.descent.ancestry } else { self.ancestry };
+        let found = self.descent.scan_member(ancestry, entry, content);
         self.outcome.adopt(entry, found);
     }
 

@@ -27,11 +27,12 @@ pub(super) struct Members<'a> {
     pub(super) budget: &'a Budget,
     visitor: &'a mut dyn Visitor,
     count: u64,
+    is_doubtful: bool,
 }
 
 impl<'a> Members<'a> {
     pub(super) fn new(budget: &'a Budget, visitor: &'a mut dyn Visitor) -> Members<'a> {
-        Members { budget, visitor, count: 0 }
+        Members { budget, visitor, count: 0, is_doubtful: false }
     }
 
     /// Runs a format and reports its failure. A panic costs only this container.
@@ -40,6 +41,15 @@ impl<'a> Members<'a> {
         let outcome = catch_unwind(AssertUnwindSafe(|| open(self)));
         self.budget.layer.set(layer);
         outcome.unwrap_or(Err(Problem::Crashed)).map_err(|problem| self.report(None, problem)).ok()
+    }
+
+    /// Runs a format on what may only resemble it, where only encryption and limits are reported.
+    pub(super) fn doubting(&mut self, open: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.is_doubtful = true;
+        let outcome = open(self);
+        let outcome = self.tolerate(outcome);
+        self.is_doubtful = false;
+        outcome.map(drop)
     }
 
     /// Scans a member, and reports it if it cannot be read to its end.
@@ -133,7 +143,9 @@ impl<'a> Members<'a> {
     fn report(&mut self, entry: Option<&Entry>, problem: Problem) {
         // When the budget or the visitor stops the scan, every open member looks cut short.
         let cut_off = self.carry_on().is_err() && problem.is_in_content();
-        if !cut_off && problem != Problem::Stopped {
+        let is_expected =
+            self.is_doubtful && matches!(problem, Problem::Damaged(_) | Problem::Unsupported(_));
+        if !cut_off && !is_expected && problem != Problem::Stopped {
             self.visitor.report(entry, problem);
         }
     }

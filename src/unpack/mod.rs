@@ -4,6 +4,7 @@
 //! reader. `Members` charges the [`Budget`] and passes the member on to a [`Visitor`], which scans
 //! it and opens it in turn. Nothing here knows of signatures, and nothing is written anywhere.
 
+mod appended;
 mod archive;
 mod budget;
 mod codec;
@@ -20,7 +21,7 @@ mod unsupported;
 
 use std::io::Read;
 
-use crate::content::{Entry, Source};
+use crate::content::{Entry, Prose, Source};
 pub(crate) use budget::Budget;
 pub use budget::Limits;
 pub(crate) use embedded::{Lookout, Sighting};
@@ -56,17 +57,21 @@ pub(crate) struct Flowing(fn(&mut Input, &mut Members) -> Result<()>);
 
 /// Reads a container by position, and returns how many of its bytes can hide no other archive.
 #[derive(Clone, Copy)]
-pub(crate) struct Seeking(fn(Region, &mut Members) -> Result<u64>);
+pub(crate) struct Seeking {
+    open: fn(Region, &mut Members) -> Result<u64>,
+    is_pdf: bool,
+}
 
-/// Where two formats fit, the earlier wins. A disc image or a tar can start with any bytes.
-static FORMATS: &[&dyn Format] = &[
-    &archive::Iso,
-    &archive::Tar,
+/// These can start with any bytes, so they are tried first.
+static WITH_ANY_START: &[&dyn Format] = &[&archive::Iso, &archive::Tar];
+
+static WITH_MAGIC: &[&dyn Format] = &[
     &archive::Zip,
     &stream::Gzip,
     &stream::Bzip2,
     &stream::Xz,
     &stream::Zstd,
+    &stream::Lzma,
     &stream::Swf,
     &stream::Szdd,
     &stream::CompressedRtf,
@@ -79,16 +84,25 @@ static FORMATS: &[&dyn Format] = &[
     &document::OneNote,
     &document::Rtf,
     &mail::Tnef,
-    &mail::Uuencoded,
+    &mail::Inline,
     &unsupported::Unsupported,
-    &mail::Mime,
-    &document::Pdf,
 ];
+
+/// These may start a little way in, and so also at another format's first member.
+static WITH_LATE_START: &[&dyn Format] = &[&mail::Mime, &document::Pdf];
 
 /// How to open the object whose first [`HEAD_SIZE`] bytes are `head`, if it is a container.
 pub(crate) fn recognise(head: &[u8]) -> Option<Opener> {
     let head = &head[..head.len().min(HEAD_SIZE)];
-    FORMATS.iter().find(|format| format.recognises(head)).map(|format| format.opener())
+    let mut formats = [WITH_ANY_START, WITH_MAGIC, WITH_LATE_START].into_iter().flatten();
+    formats.find(|format| format.recognises(head)).map(|format| format.opener())
+}
+
+/// Reports a format whose magic number starts `head`, which is being read as another.
+fn note_rival(head: &[u8], members: &mut Members) {
+    if WITH_MAGIC.iter().any(|format| format.recognises(head)) {
+        members.note(Problem::AMBIGUOUS);
+    }
 }
 
 /// What a [`Flowing`] format took from its reader but found not to be its own.
@@ -105,39 +119,60 @@ impl Flowing {
         visitor: &mut dyn Visitor,
     ) -> Rest {
         let mut input = Input::new(reader, budget.at_top().then_some(budget));
-        Members::new(budget, visitor).guard(|members| self.0(&mut input, members));
+        Members::new(budget, visitor).guard(|members| {
+            self.0(&mut input, members)?;
+            appended::add(&mut input, members)
+        });
         Rest { offset: input.position(), bytes: input.buffered().to_vec() }
     }
 }
 
+/// What is still to be looked for in the bytes that no container accounts for.
+#[derive(Clone, Copy)]
+pub(crate) struct Search {
+    pub(crate) offset: u64,
+    /// How the object reads, which says whether `data:` URIs count.
+    pub(crate) prose: Prose,
+    /// The object is a PDF, so the objects of any PDF in it have been read.
+    is_pdf: bool,
+}
+
 impl Seeking {
-    /// Returns the offset from which another archive may be hidden in `source`.
+    fn new(open: fn(Region, &mut Members) -> Result<u64>) -> Seeking {
+        Seeking { open, is_pdf: false }
+    }
+
     pub(crate) fn open(
         self,
         source: &dyn Source,
+        prose: Prose,
         budget: &Budget,
         visitor: &mut dyn Visitor,
-    ) -> u64 {
+    ) -> Search {
         let region = Region::object(source, 0, budget);
-        let end = Members::new(budget, visitor).guard(|members| self.0(region, members));
+        let end = Members::new(budget, visitor).guard(|members| {
+            let end = (self.open)(region, members)?;
+            let is_followed = end > 0 && appended::add_region(region.from(end), members)?;
+            Ok(if is_followed { region.size() } else { end })
+        });
         // An archive that failed at offset 0 is not to be found there a second time.
-        end.unwrap_or(1)
+        Search { offset: end.unwrap_or(1), prose, is_pdf: self.is_pdf }
     }
 }
 
-/// Opens what a [`Lookout`] saw at `offset` of `source`, and all of the kind after it.
-pub(crate) fn open_embedded(
-    source: &dyn Source,
-    offset: u64,
-    html: bool,
-    budget: &Budget,
-    visitor: &mut dyn Visitor,
-) {
-    let region = Region::object(source, offset, budget);
-    Members::new(budget, visitor).guard(|members| {
-        if html {
-            document::open_data_uris(region, members)?;
-        }
-        embedded::open(region, members)
-    });
+impl Search {
+    pub(crate) fn new(offset: u64, prose: Prose) -> Search {
+        Search { offset, prose, is_pdf: false }
+    }
+
+    /// Opens what a [`Lookout`] saw at the offset, and all that is embedded after it.
+    pub(crate) fn open(self, source: &dyn Source, budget: &Budget, visitor: &mut dyn Visitor) {
+        let region = Region::object(source, self.offset, budget);
+        Members::new(budget, visitor).guard(|members| {
+            if self.prose.may_be_html() {
+                document::open_data_uris(region, members)?;
+            }
+            embedded::open(region, self.is_pdf, members)
+        });
+    }
 }

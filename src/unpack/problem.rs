@@ -26,7 +26,7 @@ pub(crate) enum Problem {
     Stopped,
 }
 
-/// The part of the budget that ran out. Each message names the setting that raises it.
+/// The part of the budget that ran out. A message names the setting that raises it, if any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Limit {
     #[error("nested more than {0} deep (max-nesting)")]
@@ -45,10 +45,14 @@ pub(crate) enum Limit {
     Overlap,
     #[error("the same bytes are read over and over")]
     Rereading,
+    /// A bound that no setting raises.
+    #[error("{0}")]
+    Fixed(&'static str),
 }
 
 impl Problem {
     pub(super) const TRUNCATED: Problem = Problem::damaged("cut short");
+    pub(super) const AMBIGUOUS: Problem = Problem::unsupported("a file of two formats at once");
 
     pub(super) const fn damaged(what: &'static str) -> Problem {
         Problem::Damaged(Cow::Borrowed(what))

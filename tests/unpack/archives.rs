@@ -48,6 +48,44 @@ fn tar_has_long_names_old_headers_and_pax_sizes() {
     holds_payload(&builder.into_inner().unwrap(), "named");
 }
 
+fn pax(records: &[(&str, &str)], content: &[u8]) -> Vec<u8> {
+    let mut builder = tar::Builder::new(Vec::new());
+    let records = records.iter().map(|(key, value)| (*key, value.as_bytes()));
+    builder.append_pax_extensions(records).unwrap();
+    let mut header = tar::Header::new_ustar();
+    header.set_size(content.len() as u64);
+    builder.append_data(&mut header, "a", content).unwrap();
+    builder.into_inner().unwrap()
+}
+
+#[test]
+fn a_name_cannot_forge_a_pax_record() {
+    let name = "a\n13 size=9999\nb";
+    holds_payload(&pax(&[("path", name)], &payload()), name);
+}
+
+#[test]
+fn pax_has_three_forms_of_sparse_file() {
+    // The payload starts with a zero, which is left out as a hole.
+    let (data, length) = (&payload()[1..], (payload().len() - 1).to_string());
+    holds_payload(&pax(&[("GNU.sparse.offset", "1"), ("GNU.sparse.numbytes", &length)], data), "a");
+    holds_payload(&pax(&[("GNU.sparse.map", &format!("1,{length}"))], data), "a");
+    let mut map = format!("1\n1\n{length}\n").into_bytes();
+    map.resize(512, 0);
+    let records = [("GNU.sparse.major", "1"), ("GNU.sparse.name", "b"), ("path", "c")];
+    holds_payload(&pax(&records, &join(&[&map, data])), "b");
+    is_incomplete(&pax(&records, b"no map\n"), Cause::Unopenable, "map is invalid");
+}
+
+#[test]
+fn the_rest_of_a_file_from_another_tar_volume_is_incomplete() {
+    let mut header = tar::Header::new_gnu();
+    header.set_size(0);
+    header.as_mut_bytes()[156] = b'M';
+    header.set_cksum();
+    is_incomplete(header.as_bytes(), Cause::Unopenable, "another volume");
+}
+
 #[test]
 fn tar_goes_on_after_its_end_and_after_a_bad_header() {
     let (first, second) = (tar(&[("a", b"nothing")]), tar(&[("b", &stream::gzip(&payload()))]));
@@ -103,6 +141,29 @@ fn seven_zip_is_read_unless_encrypted() {
 }
 
 #[test]
+fn a_wrong_checksum_in_a_solid_7z_hides_nothing() {
+    let files = [("a", &*payload()), ("b", &payload()), ("c", b"more")];
+    let archive = seven_zip(SEVEN_ZIP_DEFLATE, &files);
+    let (packed, header) =
+        archive[32..].split_at(archive[12] as usize | (archive[13] as usize) << 8);
+    let header = patched(header, find(header, &crate::build::crc(&payload())), b"oops");
+    let report = Rig::standard().scan(&seven_zip_frame(packed, &header));
+    assert_eq!(places(&report, EXACT), ["a", "b"]);
+    assert_reason(&report, Cause::Unopenable, "a: damaged: the checksum is wrong");
+}
+
+#[test]
+fn damage_late_in_a_7z_member_does_not_hide_its_start() {
+    let mut packed = stream::lzma2(&join(&[&payload(), &[0; 40_000]]));
+    *packed.last_mut().unwrap() = 3;
+    let streams = seven_zip_streams(&[0x21, 0x21, 1, 16], packed.len(), 50_000);
+    let archive = seven_zip_frame(&packed, &join(&[&[1, 4], &streams, &[8, 0, 0, 5, 1, 0, 0]]));
+    let report = Rig::new(&[("a.ndb", "Start:0:0:0001020304050607\n")]).scan(&archive);
+    assert_eq!(report.detections().len(), 1, "{report:?}");
+    assert_reason(&report, Cause::Unopenable, "damaged");
+}
+
+#[test]
 fn a_cabinet_s_blocks_refer_to_those_before() {
     let filler = noise(1000).repeat(65);
     holds_payload(&cab(&[("a", &filler), ("b", &payload()), ("c", &filler)]), "b");
@@ -124,6 +185,12 @@ fn rar_is_read_unless_encrypted() {
 }
 
 #[test]
+fn a_rar_s_comment_is_scanned_and_its_ntfs_streams_are_named() {
+    holds_payload(&rar_service("CMT", &payload()), "(comment)");
+    is_incomplete(&rar_service("STM", b"hello"), Cause::Unopenable, "NTFS streams");
+}
+
+#[test]
 fn a_rar_that_is_cut_short_gives_the_members_before_the_cut() {
     let archive = rar(0, &[("a", &stream::gzip(&payload())), ("b", &noise(100))]);
     let report = holds_marker(&archive[..archive.len() - 50], "a!(gzip)");
@@ -141,6 +208,15 @@ fn a_file_that_only_one_tree_of_a_disc_names_is_found() {
     let image = iso(Some("decoy"), &payload());
     let decoy = iso_record(23, 1, 0, b"\0x");
     holds_payload(&patched(&image, (ISO_FOLDER + 2) * SECTOR, &decoy), "DIR/FILE.BIN");
+}
+
+#[test]
+fn what_is_not_followed_on_a_disc_is_named() {
+    let image = iso(None, b"hello");
+    let interleaved = patched(&image, ISO_FOLDER * SECTOR + 26, &[1, 1]);
+    is_incomplete(&interleaved, Cause::Unopenable, "scattered parts");
+    let descriptors = image[16 * SECTOR..][..SECTOR].repeat(65);
+    is_incomplete(&join(&[&[0; 16 * SECTOR], &descriptors]), Cause::Limit, "volume descriptors");
 }
 
 #[test]

@@ -102,6 +102,13 @@ fn a_7z_header_cannot_claim_more_memory_than_the_limit() {
 }
 
 #[test]
+fn an_empty_list_of_checksums_does_not_hide_a_7z_header_s_claims() {
+    let header = join(&[&[1, 4, 6, 0, 0, 10, 1, 0, 0, 5], &seven_zip_number(60_000), &[0; 60_000]]);
+    let rig = Rig::limited(|limits| limits.max_window = 4 << 20);
+    assert_reason(&rig.scan(&seven_zip_frame(&[], &header)), Cause::Limit, "(max-window)");
+}
+
+#[test]
 fn deep_multiparts_end_at_the_limit_and_their_parts_are_still_decoded() {
     let nested = (0..100)
         .fold(attachment("a", &payload()), |inner, n| multipart(&format!("b{n}"), &[&inner]));

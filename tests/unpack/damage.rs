@@ -33,6 +33,7 @@ fn samples() -> Vec<Vec<u8>> {
         iso(Some("a"), b"hello"),
         text::mail("=?a?b?YQ==?=", files[1].1),
         text::uuencode("a", files[1].1).into(),
+        join(&[b"=ybegin size=9 name=a\n=ypart begin=1 end=9\n", &text::yenc(b"a file"), b"=yend"]),
         tnef(&[(2, 0x6_9005, &[1, 0x3701_0102, 1, 4, 0].map(le32).concat())]),
         macro_document(),
         compound(&[("\u{1}Ole10Native", &join(&[&le32(package.len()), &package]))]),

@@ -199,6 +199,57 @@ fn pdf_scripts_are_unescaped_also_in_object_streams() {
     holds_marker(&pdf(&[&stream]), "(script in object 1)");
 }
 
+fn object_stream(number: usize, object: &[u8]) -> Vec<u8> {
+    let text = join(&[format!("{number:<3} 0 ").as_bytes(), object]);
+    pdf_stream("/Type /ObjStm /N 1 /First 6 /Filter /FlateDecode", &zlib(&text))
+}
+
+#[test]
+fn a_pdf_script_may_be_an_object_of_its_own() {
+    let (action, script) = (b"<< /JS 2 0 R >>", format!("<{}>", hex::encode(MARKER)));
+    holds_marker(&pdf(&[action, script.as_bytes()]), "(script in object 2)");
+    holds_marker(&pdf(&[action, &object_stream(9, script.as_bytes())]), "(script in object 2)");
+}
+
+#[test]
+fn a_pdf_filter_is_looked_up_in_object_streams_or_else_missed() {
+    let stream = pdf_stream("/Filter 9 0 R", &ascii85(&payload()));
+    holds_payload(&pdf(&[&stream, &object_stream(9, b"[/ASCII85Decode]")]), "(object 1)");
+    is_incomplete(&pdf(&[&stream]), Cause::Unopenable, "filter or its parameters are missing");
+
+    let rows: Vec<u8> = payload().into_iter().flat_map(|byte| [0, byte]).collect();
+    let stream = pdf_stream("/Filter /Fl /DecodeParms 9 0 R", &zlib(&rows));
+    holds_payload(&pdf(&[&stream, &object_stream(9, b"<< /Predictor 12 >>")]), "(object 1)");
+    is_incomplete(&pdf(&[&stream]), Cause::Unopenable, "filter or its parameters are missing");
+
+    let image = pdf_stream("/Filter /JBIG2Decode /DecodeParms << /JBIG2Globals 2 0 R >>", b"a");
+    is_clean(&pdf(&[&image, &pdf_stream("", b"b")]));
+}
+
+#[test]
+fn a_pdf_object_that_is_too_long_to_parse_is_incomplete() {
+    let blanks = " ".repeat(4 << 20);
+    let script = format!("<< {blanks} /JS <{}> >>", hex::encode(MARKER));
+    let entries = format!("/A [{}] /Filter /A85", "0 ".repeat(20_000));
+    let scan = |file: &[u8]| Rig::standard().scanner().scan_bytes(file);
+    for object in [
+        object_stream(9, script.as_bytes()),
+        pdf_stream(&entries, &ascii85(&payload())),
+        script.into(),
+    ] {
+        assert_reason(&scan(&pdf(&[&object])), Cause::Limit, "too long to be read in full");
+    }
+    assert_eq!(scan(&join(&[&pdf(&[b"<< >>"]), blanks.as_bytes()])).reasons(), []);
+}
+
+#[test]
+fn a_macro_line_of_any_length_is_in_the_project_s_view() {
+    let code = format!("a = {} + Word\r\n", "1".repeat(70_000));
+    let document = compound_with(&vba_project("Macros", &[("Long", &code)]));
+    let rig = Rig::new(&[("a.ndb", &format!("End:0:*:{}\n", hex::encode("1 + word")))]);
+    assert_eq!(places(&rig.scan(&document), "End"), ["Macros/VBA/(project)"]);
+}
+
 #[test]
 fn what_cannot_be_read_of_a_pdf_is_named() {
     let stream = pdf_stream("/Filter /FlateDecode", &[0xff; 50]);
@@ -225,6 +276,37 @@ fn data_uris_in_html_are_members() {
     }
     holds_payload(page(&"words ".repeat(9000), &data).as_bytes(), "(data URI 1)");
     is_clean(format!("no markup, so no page: data:a/b;base64,{data}").as_bytes());
+}
+
+#[test]
+fn a_data_uri_counts_before_the_markup_that_shows_a_page() {
+    let tag = format!("<embed src='data:a/b;base64,{}'>", base64(&payload()));
+    let words = "words ".repeat(9000);
+    for page in [format!("{tag}{words}<html>"), format!("{words}{tag}{words}<html>")] {
+        holds_payload(page.as_bytes(), "(data URI 1)");
+    }
+    let behind_a_zip = join(&[words.as_bytes(), &zip(&[("a", b"hello")]), tag.as_bytes()]);
+    holds_payload(&behind_a_zip, "(data URI 1)");
+}
+
+#[test]
+fn data_uris_are_read_in_wide_characters() {
+    let data = base64(&payload()).replace('A', "%41").replace('B', "&#66;");
+    let page = format!("\u{feff}<html><embed src='data:a/b;base64,{data}'>");
+    let big_endian = page.encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let utf32 = page.chars().flat_map(|character| u32::from(character).to_le_bytes()).collect();
+    for page in [wide(&page), wide(&page[3..]), big_endian, utf32] {
+        holds_payload(&page, "(data URI 1)");
+    }
+}
+
+#[test]
+fn a_sloppy_data_uri_is_decoded() {
+    let data = base64(&payload());
+    let stray = format!("base64,{}", data.replace('A', "A!").replace('/', "\\/"));
+    for uri in [format!("base64 ,{data}"), format!("base64;a=b,{data}"), stray] {
+        holds_payload(format!("<html><embed src='data:a/b;{uri}'>").as_bytes(), "(data URI 1)");
+    }
 }
 
 #[test]

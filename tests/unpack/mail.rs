@@ -67,6 +67,50 @@ fn uuencoded_files_are_found_alone_and_in_a_body() {
 }
 
 #[test]
+fn yenc_files_are_found_alone_and_in_a_body() {
+    let size = payload().len();
+    let file = |part: &str| {
+        let header = format!("=ybegin line=128 size={size} name=a b\r\n{part}");
+        join(&[header.as_bytes(), &yenc(&payload()), b"=yend\r\n"])
+    };
+    holds_payload(&file(""), "a b");
+    holds_payload(&file(&format!("=ypart begin=1 end={size}\r\n")), "a b");
+    holds_payload(&join(&[&message("\r\nHere it is:\r\n"), &file("")]), "a b");
+    let report = holds_marker(&file("=ypart begin=9 end=99\r\n"), "a b");
+    assert_reason(&report, Cause::Unopenable, "sent in pieces");
+}
+
+#[test]
+fn binhex_in_a_body_is_incomplete() {
+    let body = "\r\nHere it is:\r\n(This file must be converted with BinHex 4.0)\r\n:abc:";
+    is_incomplete(&message(body), Cause::Unopenable, "BinHex");
+}
+
+#[test]
+fn a_header_may_come_as_late_as_clamav_allows() {
+    let lines = "Some prose.\n".repeat(80);
+    holds_payload(&join(&[lines.as_bytes(), &mail("a", &payload())]), "a");
+}
+
+#[test]
+fn an_inline_file_is_found_before_or_in_what_is_taken_for_a_header() {
+    let (file, quoted) = (uuencode("b", &payload()[200..400]), mail("a", b"nothing"));
+    for lead in ["Here:", "Here it is."] {
+        let body = message(&format!("\r\n{lead}\n{file}"));
+        holds_marker(&join(&[&body, &quoted]), "(part 1)!b");
+    }
+}
+
+#[test]
+fn padding_does_not_hide_an_encoding() {
+    let data = base64(&payload());
+    let padded = format!("Content-Transfer-Encoding: ({}) base64\n\n{data}", "x".repeat(20_000));
+    is_incomplete(&message(&padded), Cause::Limit, "over 16 KiB");
+    let folded = format!("\nHello\n--cut\nContent-Transfer-Encoding:\n base64\n\n{data}");
+    holds_payload(&message(&folded), "(part 2)");
+}
+
+#[test]
 fn every_message_of_an_mbox_is_read() {
     let envelope = b"From a@example.com Thu Jan  1 00:00:00 2026\n";
     let first = message("\nHello.\n\nFrom here on, nothing.\n\n");
@@ -81,7 +125,7 @@ fn a_forwarded_or_bounced_message_is_opened() {
     let inner = String::from_utf8(mail("a", &payload())).unwrap();
     let forwarded = format!("Content-Type: message/rfc822\r\n\r\n{inner}");
     holds_payload(&message(&multipart("out", &[&forwarded])), "(part 1)!a");
-    for (lines, path) in [(1, "(part 1)!a"), (5, "(part 2)")] {
+    for (lines, path) in [(1, "(part 1)!a"), (5, "(part 1)!a"), (99, "(part 2)")] {
         let notice = "This could not be delivered.\r\n".repeat(lines);
         holds_payload(&message(&format!("\r\n{notice}\r\n{inner}")), path);
     }

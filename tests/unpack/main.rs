@@ -6,6 +6,7 @@ mod bombs;
 mod build;
 mod damage;
 mod documents;
+mod embedded;
 mod large;
 mod mail;
 mod peers;

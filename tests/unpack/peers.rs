@@ -49,10 +49,13 @@ fn archives_from_the_usual_programs_give_the_exact_bytes() {
 #[test]
 #[ignore = "needs GNU tar"]
 fn a_sparse_file_is_put_together() {
-    let archive = made_by("truncate -s 100000 s && cat d/p >> s && tar cSf out s");
     let whole = [vec![0; 100_000], payload()].concat();
-    let report = Rig::new(&[("a.hsb", &hash_line(&whole, "Whole"))]).scan(&archive);
-    assert_eq!(places(&report, "Whole"), ["s"]);
+    let rig = Rig::new(&[("a.hsb", &hash_line(&whole, "Whole"))]);
+    let pax = ["0.0", "0.1", "1.0"].map(|version| format!("pax --sparse-version={version}"));
+    for format in pax.into_iter().chain(["gnu".into()]) {
+        let script = format!("truncate -s 100000 s && cat d/p >> s && tar cSf out -H {format} s");
+        assert_eq!(places(&rig.scan(&made_by(&script)), "Whole"), ["s"], "{format}");
+    }
 }
 
 #[test]

@@ -90,7 +90,19 @@ fn gzip_members_may_have_padding_between_them() {
 
 #[test]
 fn compression_that_is_only_recognised_is_incomplete() {
-    let lzma = [&b"\x5d\0\0\x80\0"[..], &[0xff; 8], &[0; 9]].concat();
-    is_incomplete(&lzma, Cause::Unopenable, "LZMA stream");
+    is_incomplete(b"\x1f\x9d\x8c and codes", Cause::Unopenable, "compress");
+    is_incomplete(b"\x02\x21\x4c\x18 and blocks", Cause::Unopenable, "LZ4");
     is_incomplete(b"\x37\xe4\x53\x96\xc9\xdb\xd6\x07 and blocks", Cause::Unopenable, "zisofs");
+}
+
+#[test]
+fn lzma_is_opened_with_or_without_its_size() {
+    let packed =
+        hex::decode("5d00008000ffffffffffffffff003b994972d6cf138bb087e05edd4d5ffffe522800")
+            .unwrap();
+    let rig = Rig::new(&[("a.hsb", &hash_line(b"weir and weir", "Plain"))]);
+    for packed in [patched(&packed, 5, &[13, 0, 0, 0, 0, 0, 0, 0]), packed] {
+        let report = rig.scan(&packed);
+        assert_eq!((places(&report, "Plain"), report.reasons()), (vec!["(lzma)".into()], &[][..]));
+    }
 }

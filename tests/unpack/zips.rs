@@ -1,13 +1,12 @@
-//! Zips, and archives embedded in other data.
+//! Zips.
 
 use weirscan::Cause;
 
-use crate::build::archive::{self, SEVEN_ZIP_DEFLATE};
 use crate::build::zip::{self, LATE_SIZES, Member, zip};
-use crate::build::{find, join, office, patched, stream, text};
+use crate::build::{find, join, patched, stream};
 use crate::rig::*;
 
-fn infected() -> Vec<u8> {
+pub fn infected() -> Vec<u8> {
     zip(&[("a.txt", b"nothing"), ("dir/b", &payload())])
 }
 
@@ -106,67 +105,32 @@ fn an_unknown_method_is_named() {
 }
 
 #[test]
-fn a_zip_is_found_after_anything() {
-    let hosts = [
-        noise(1),
-        noise(36 << 10),
-        noise(300_000),
-        join(&[b"MZ", &noise(5000)]),
-        b"#!/bin/sh\nunzip $0\n".to_vec(),
-        b"<html>hello</html>".to_vec(),
-        stream::gzip(&noise(100_000)),
-        stream::xz(b"hello", 20),
-        archive::tar(&[("x", b"hello")]),
-        archive::cab(&[("x", b"hello")]),
-        archive::iso(None, b"hello"),
-        office::compound(&[("x", b"hello")]),
-        office::rtf(b"00"),
-        text::pdf(&[b"<< >>"]),
-        zip(&[("x", b"hello")]),
-    ];
-    for host in hosts {
-        holds_payload(&join(&[&host, &infected()]), "dir/b");
-    }
-}
-
-#[test]
-fn zips_in_the_middle_of_other_data_are_found() {
-    let gap = noise(70_000);
-    holds_payload(&join(&[&gap, &infected(), &gap, &zip(&[("x", b"hello")]), &gap]), "dir/b");
-}
-
-#[test]
-fn other_self_extractors_are_found() {
-    let files = [("a", &*payload())];
-    for archive in [
-        archive::seven_zip(SEVEN_ZIP_DEFLATE, &files),
-        archive::cab(&files),
-        archive::rar(0, &files),
-    ] {
-        holds_payload(&join(&[b"MZ", &noise(5000), &archive, &noise(100)]), "a");
-    }
-}
-
-#[test]
-fn magic_numbers_alone_are_no_archive() {
-    let magics: [&[u8]; 5] =
-        [b"PK\x03\x04", b"PK\x05\x06", b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07\0", b"MSCF\0\0\0\0"];
-    for magic in magics {
-        is_clean(&join(&[b"MZ", &noise(100), magic, &noise(100), magic, &[0; 100], magic]));
-    }
-}
-
-#[test]
-fn an_appended_zip_whose_header_is_disguised_is_not_called_clean() {
-    let archive = zip(&[("a", &payload())]);
-    let disguised = patched(&archive, 8, &[0x77, 0x77]);
-    is_incomplete(&join(&[&noise(100), &disguised]), Cause::Unopenable, "directory is missing");
-}
-
-#[test]
 fn a_broken_directory_costs_no_member() {
     let archive = infected();
     let second = find(&archive, b"PK\x01\x02") + 46 + "a.txt".len();
     let report = holds_marker(&patched(&archive, second, b"oops"), "dir/b");
     assert_reason(&report, Cause::Unopenable, "directory is invalid");
+}
+
+#[test]
+fn deflate_that_starts_like_a_record_is_no_empty_member() {
+    let mut content = payload();
+    content.resize(0x54b, b' ');
+    let packed = join(&[b"PK\x05\xb4\xfa", &content, b"\x03\0"]);
+    let local = Member { flags: LATE_SIZES, ..Member::new("a", &content, 8, packed) }.local();
+    holds_marker(&join(&[b"host", &local]), "a");
+}
+
+#[test]
+fn a_decoder_that_reads_ahead_does_not_hide_the_next_member() {
+    let listed = Member::new("a", b"nothing", 9, stream::deflate(&b"nothing"[..]));
+    let body = join(&[&listed.local(), &Member::deflated("b", &payload()).local()]);
+    holds_payload(&zip::with_directory(&body, &[listed.central(0)]), "b");
+}
+
+#[test]
+fn the_last_volume_of_a_split_zip_is_incomplete() {
+    let volume = zip::with_directory(&noise(500), &[Member::deflated("a", b"text").central(0)]);
+    let volume = patched(&volume, volume.len() - 18, &[2, 0, 2, 0]);
+    is_incomplete(&volume, Cause::Unopenable, "directory is missing");
 }

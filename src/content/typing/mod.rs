@@ -32,6 +32,19 @@ pub(crate) enum Prose {
     Html(Encoding),
 }
 
+impl Prose {
+    pub(crate) fn may_be_html(self) -> bool {
+        matches!(self, Prose::TextOrHtml | Prose::NoneOrHtml | Prose::Html(_))
+    }
+}
+
+/// Whether ClamAV would take `head` for mail by a pair of headers, whatever comes before them.
+pub(crate) fn has_mail_headers(head: &[u8]) -> bool {
+    let head = &head[..head.len().min(HEAD_LENGTH)];
+    let window = &head[..head.len().min(WINDOW)];
+    mail::has_key_header(head) && (mail::has_headers(head) || mail::is_web_archive(window))
+}
+
 /// The kind of the object that starts with `head`, and how to read it as text.
 pub(crate) fn classify(head: &[u8]) -> (Kind, Prose) {
     let head = &head[..head.len().min(HEAD_LENGTH)];

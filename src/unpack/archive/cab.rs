@@ -2,6 +2,7 @@
 //!
 //! A folder is one compressed stream of many files, so it is decoded once, in their order.
 
+use std::cell::Cell;
 use std::io::{self, BufRead, Read};
 
 use lzxd::{Lzxd, WindowSize};
@@ -31,7 +32,7 @@ impl Format for Cab {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(open))
+        Opener::Seeking(Seeking::new(open))
     }
 }
 
@@ -47,6 +48,8 @@ struct Folder {
     method: u16,
     /// The reserved bytes in each block's header.
     reserve: u8,
+    /// Where the furthest block that has been read ends.
+    end: Cell<u64>,
 }
 
 struct File {
@@ -75,7 +78,8 @@ pub(in crate::unpack) fn open(cabinet: Region, members: &mut Members) -> Result<
     for files in files.chunk_by(|a, b| a.folder == b.folder) {
         add_files(cabinet, folders.get(usize::from(files[0].folder)), files, members)?;
     }
-    Ok(u64::from(header.le32(8)).clamp(1, cabinet.size()))
+    // The stated size could take in another archive.
+    Ok(folders.iter().map(|folder| folder.end.get()).fold(header.len() as u64, u64::max))
 }
 
 fn read_folders(header: &[u8], cursor: &mut Cursor) -> Result<Vec<Folder>> {
@@ -89,7 +93,7 @@ fn read_folders(header: &[u8], cursor: &mut Cursor) -> Result<Vec<Folder>> {
     let folders = (0..header.le16(26)).map(|_| {
         let fields = cursor.pull_some(8 + u64::from(reserves[2]), 8)?;
         let (offset, blocks, method) = (fields.le32(0).into(), fields.le16(4), fields.le16(6));
-        Ok(Folder { offset, blocks, method, reserve: reserves[3] })
+        Ok(Folder { offset, blocks, method, reserve: reserves[3], end: Cell::new(0) })
     });
     folders.collect()
 }
@@ -182,7 +186,9 @@ fn decode<'a>(
         let (packed_size, size) = (header.le16(4).into(), header.le16(6).into());
         let packed = cursor.peek(packed_size)?.part(0, packed_size);
         method.decode(packed, size, out)?;
-        cursor.pass(packed_size as u64).map(|()| true)
+        cursor.pass(packed_size as u64)?;
+        folder.end.update(|end| end.max(folder.offset + cursor.position()));
+        Ok(true)
     }))
 }
 

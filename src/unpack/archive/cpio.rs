@@ -64,16 +64,7 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
             add_stored(input, members, (header.container, name), header.size)?;
             align(input, header.size, header.alignment)?;
         } else if name == b"TRAILER!!!" {
-            return open_next(input, members);
+            return Ok(());
         }
     }
-}
-
-/// An initramfs is several archives in a row, and the last is usually compressed.
-fn open_next(input: &mut Input, members: &mut Members) -> Result<()> {
-    input.pull_while(&mut Vec::new(), 0, |padding| padding == 0)?;
-    if crate::unpack::recognise(input.peek(4096)?).is_none() {
-        return Ok(());
-    }
-    members.add(Entry::new(Container::Other, "(appended)"), input)
 }

@@ -6,7 +6,10 @@ use crate::content::Container;
 use crate::unpack::budget::Overlap;
 use crate::unpack::fields::{Fields, join_path, utf16};
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Format, Input, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::problem::Limit;
+use crate::unpack::{
+    Entry, Format, Input, Members, Opener, Problem, Region, Result, Seeking, recognise,
+};
 
 pub(in crate::unpack) struct Iso;
 
@@ -14,8 +17,11 @@ const SECTOR: u64 = 2048;
 const FIRST_DESCRIPTOR: u64 = 16 * SECTOR;
 const MOST_DESCRIPTORS: u64 = 64;
 const FIXED_PART: usize = 33;
+const FLAGS: usize = 25;
+const INTERLEAVE_GAP: usize = 27;
 const IS_DIRECTORY: u8 = 2;
 const CONTINUES: u8 = 0x80;
+const SCATTERED: Problem = Problem::unsupported("a file in scattered parts");
 
 impl Format for Iso {
     fn recognises(&self, head: &[u8]) -> bool {
@@ -24,7 +30,7 @@ impl Format for Iso {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(open))
+        Opener::Seeking(Seeking::new(open))
     }
 }
 
@@ -52,6 +58,9 @@ fn open(image: Region, members: &mut Members) -> Result<u64> {
     // Any other format may start here, where a disc reader does not look.
     let system_area = image.read(0, FIRST_DESCRIPTOR as usize)?;
     if system_area.iter().any(|&byte| byte != 0) {
+        if recognise(&system_area).is_some() {
+            members.note(Problem::AMBIGUOUS);
+        }
         members.add(Entry::new(Container::Iso, "(system area)"), &*system_area)?;
     }
     let mut trees = trees(image, members)?;
@@ -91,9 +100,10 @@ fn trees(image: Region, members: &mut Members) -> Result<Vec<Tree>> {
             }
             b"NSR02" | b"NSR03" => members.note(Problem::unsupported("UDF file system")),
             b"CD001" | b"BEA01" => {}
-            _ => break,
+            _ => return Ok(trees),
         }
     }
+    members.note(Limit::Fixed("more than 64 volume descriptors").into());
     Ok(trees)
 }
 
@@ -143,16 +153,19 @@ impl Walk<'_> {
                     extent = Extent { size: part.size + extent.size, ..part };
                 }
                 Some(part) => {
-                    members.note(Problem::unsupported("a file in scattered parts"));
+                    members.note(SCATTERED);
                     self.add(&path, part, members)?;
                 }
                 None => {}
             }
-            if record[25] & IS_DIRECTORY != 0 {
+            if record[INTERLEAVE_GAP] != 0 {
+                members.note(SCATTERED);
+            }
+            if record[FLAGS] & IS_DIRECTORY != 0 {
                 if !matches!(name, [0 | 1]) && self.is_new(extent, true)? {
                     enter(path, extent)?;
                 }
-            } else if record[25] & CONTINUES != 0 {
+            } else if record[FLAGS] & CONTINUES != 0 {
                 earlier = Some(extent);
             } else {
                 self.add(&path, extent, members)?;

@@ -1,4 +1,5 @@
-//! Binary data written as text. Like mail programs and viewers, these skip what does not belong.
+//! Binary data written as text. Like mail programs and viewers, these skip what does not belong,
+//! where the crates for these encodings stop or need all of the text in memory.
 
 use std::io::BufRead;
 
@@ -16,10 +17,6 @@ const SEXTETS: [u8; 256] = {
     }
     table
 };
-
-pub(in crate::unpack) fn is_base64(byte: u8) -> bool {
-    SEXTETS[usize::from(byte)] != NOT_BASE64
-}
 
 /// Feeds each block of `input` to `decode`, and an empty one at the end, until it returns false.
 fn transcode(
@@ -106,6 +103,21 @@ pub(in crate::unpack) fn uudecode(mut input: impl BufRead) -> impl BufRead {
         }
         out.resize(sextet(length).into(), 0);
         Ok(true)
+    })
+}
+
+/// The lines between yEnc's header and its trailer.
+pub(in crate::unpack) fn yenc(input: impl BufRead) -> impl BufRead {
+    let mut shift = 42;
+    transcode(input, move |text, out| {
+        for &byte in text {
+            match byte {
+                b'\r' | b'\n' => {}
+                b'=' if shift == 42 => shift += 64,
+                _ => out.push(byte.wrapping_sub(std::mem::replace(&mut shift, 42))),
+            }
+        }
+        true
     })
 }
 

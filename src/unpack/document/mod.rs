@@ -4,7 +4,7 @@ mod data_uri;
 mod ole2;
 mod one_note;
 mod package;
-mod pdf;
+pub(super) mod pdf;
 mod rtf;
 
 pub(super) use data_uri::{find_data_uri, open_data_uris};

@@ -19,7 +19,7 @@ impl Format for OneNote {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(open))
+        Opener::Seeking(Seeking::new(open))
     }
 }
 

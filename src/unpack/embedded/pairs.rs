@@ -1,7 +1,7 @@
-//! Finding the first two bytes of any archive's magic number, much faster than the engine scans.
+//! Finding the first two bytes of any guest's magic number, much faster than the engine scans.
 
 /// No two start with the same low four bits.
-const PAIRS: [[u8; 2]; 4] = [*b"PK", *b"7z", *b"Ra", *b"MS"];
+const PAIRS: [[u8; 2]; 7] = [*b"PK", *b"7z", *b"Ra", *b"MS", *b"%P", *b"\xef\xbe", *b"\xa3H"];
 
 /// The first place in `bytes` where a pair starts and that `accept` accepts.
 pub(super) fn find(bytes: &[u8], mut accept: impl FnMut(usize) -> bool) -> Option<usize> {
@@ -22,7 +22,8 @@ fn find_portably(bytes: &[u8], accept: &mut impl FnMut(usize) -> bool) -> Option
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::{
-        __m256i, _mm256_and_si256, _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_shuffle_epi8,
+        __m256i, _mm256_and_si256, _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_set1_epi8,
+        _mm256_shuffle_epi8,
     };
 
     use super::PAIRS;
@@ -46,8 +47,9 @@ mod avx2 {
         let (blocks, next_blocks) = (bytes.as_chunks().0, bytes.get(1..)?.as_chunks().0);
         for (number, (&block, &next)) in blocks.iter().zip(next_blocks).enumerate() {
             let [block, next] = [block, next].map(bytemuck::cast::<[u8; WIDTH], __m256i>);
-            let first = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(firsts, block), block);
-            let second = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(seconds, block), next);
+            let slots = _mm256_and_si256(block, _mm256_set1_epi8(15));
+            let first = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(firsts, slots), block);
+            let second = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(seconds, slots), next);
             let mut hits = _mm256_movemask_epi8(_mm256_and_si256(first, second)) as u32;
             while hits != 0 {
                 let at = number * WIDTH + hits.trailing_zeros() as usize;
@@ -70,7 +72,7 @@ mod tests {
     fn both_searches_find_what_a_plain_loop_finds() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
-            let alphabet = b"PK7zRaMS\0\0\0\xd0@pk\xff";
+            let alphabet = b"PK7zRaMS%\xef\xbe\xa3H\0\0\0\xd0@pk\xff";
             let bytes: Vec<u8> = (0..random.usize(..200))
                 .map(|_| alphabet[random.usize(..alphabet.len())])
                 .collect();

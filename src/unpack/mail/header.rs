@@ -31,6 +31,8 @@ pub(super) struct Header {
     pub(super) is_encrypted: bool,
     /// Whether this is one piece of a message that was sent as several.
     pub(super) is_partial: bool,
+    /// Whether the end of a field that says how to read the body was not looked at.
+    pub(super) is_cut: bool,
 }
 
 /// The name and value of the field that `line` starts. The name ends at a space or a comment.
@@ -63,8 +65,10 @@ impl Header {
             if is_folded || split_field(&line).is_some() {
                 // Runs of spaces must not push a parameter out of the field.
                 let text = line.trim_ascii();
+                let is_cut = field.len() + line.len() >= LONGEST_FIELD;
                 field.extend_from_slice(text.part(0, LONGEST_FIELD.saturating_sub(field.len())));
                 field.extend((!text.is_empty() && field.len() < LONGEST_FIELD).then_some(b' '));
+                header.is_cut |= is_cut && starts_with_any_case(&field, b"content-t");
                 body = cursor.position();
             } else if is_blank(&line) {
                 if body + line.len() as u64 == cursor.position() {
@@ -107,8 +111,15 @@ impl Header {
 }
 
 impl Encoding {
+    /// What the field that starts with `line` names, if anything. `rest` follows the line.
+    pub(super) fn of_field(line: &[u8], rest: &[u8]) -> Option<Encoding> {
+        let lines = rest.split(|&byte| byte == b'\n');
+        let folded = lines.take_while(|line| matches!(line, [b' ' | b'\t', ..]));
+        [line].into_iter().chain(folded).map(Encoding::named).find(|&named| named != Encoding::None)
+    }
+
     /// Uuencoded bodies have a `begin` line, by which they are found whatever the header says.
-    pub(super) fn named(value: &[u8]) -> Encoding {
+    fn named(value: &[u8]) -> Encoding {
         if contains(value, b"base64") {
             Encoding::Base64
         } else if contains(value, b"quoted") {

@@ -3,10 +3,12 @@
 use std::io::BufRead;
 
 use super::header::{Encoding, Header, LONGEST_BOUNDARY, MOST_BOUNDARIES, is_blank, split_field};
-use super::uuencoded::{self, LONGEST_LINE, Uuencoded};
-use crate::content::Container;
+use super::inline::{self, Inline, LONGEST_LINE};
+use crate::content::{Container, has_mail_headers};
+use crate::unpack::document::Pdf;
 use crate::unpack::fields::{Fields, starts_with_any_case};
 use crate::unpack::input::Pull;
+use crate::unpack::problem::Limit;
 use crate::unpack::region::Cursor;
 use crate::unpack::{
     Entry, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, codec,
@@ -15,7 +17,8 @@ use crate::unpack::{
 pub(in crate::unpack) struct Mime;
 
 const MOST_LINES_BEFORE: usize = 3;
-const LATEST_START: usize = 1024;
+const LATEST_START: usize = 2049;
+const FIELD_TOO_LONG: Limit = Limit::Fixed("a type or an encoding is named in over 16 KiB");
 const MBOX_LINE: &[u8] = b"From ";
 const TRANSFER_ENCODING: &[u8] = b"content-transfer-encoding";
 /// Two of these make a header a mail's, and so does one of the first two.
@@ -40,17 +43,19 @@ impl Format for Mime {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(open))
+        Opener::Seeking(Seeking::new(open))
     }
 }
 
-/// Where the mail's header starts. Mail programs pass over a few stray lines before it.
+/// Where the mail's header starts. Mail programs pass over a few stray lines before it, and
+/// ClamAV over more.
 fn header_start(head: &[u8]) -> Option<usize> {
     let first = if head.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 };
     let later = memchr::memchr_iter(b'\n', head.part(0, LATEST_START)).map(|end| end + 1);
+    let most_lines = if has_mail_headers(head) { usize::MAX } else { MOST_LINES_BEFORE };
     [first]
         .into_iter()
-        .chain(later.take(MOST_LINES_BEFORE))
+        .chain(later.take(most_lines))
         // What follows a boundary is a part, and is for the mail around it to read.
         .take_while(|&start| !head[start..].starts_with(b"--"))
         .find(|&start| is_header(&head[start..]))
@@ -88,8 +93,10 @@ fn is_name_byte(byte: u8) -> bool {
 
 fn open(mail: Region, members: &mut Members) -> Result<u64> {
     let (size, head) = (mail.size(), mail.read(0, HEAD_SIZE)?);
-    let mail = mail.from(header_start(&head).unwrap_or(0) as u64);
+    let first = header_start(&head).unwrap_or(0) as u64;
     let mut parts = Parts { members, count: 0 };
+    parts.add_passed_over(mail, first)?;
+    let mail = mail.from(first);
     let (mut cursor, mut start) = (mail.cursor(), 0);
     if mail.has(0, MBOX_LINE)? {
         while let Some(at) = cursor.find(b"\nFrom ")? {
@@ -102,7 +109,8 @@ fn open(mail: Region, members: &mut Members) -> Result<u64> {
         }
     }
     parts.entity(mail.from(start), 0)?;
-    Ok(size)
+    // Every body has been searched as a member, but a PDF may start in the header.
+    Ok(if Pdf.recognises(&head) { 0 } else { size })
 }
 
 struct Parts<'a, 'b> {
@@ -116,6 +124,7 @@ impl Parts<'_, '_> {
         let mut cursor = entity.cursor();
         let header = Header::read(&mut cursor)?;
         let body = entity.from(cursor.position());
+        self.add_passed_over(entity, cursor.position())?;
         if header.is_encrypted {
             self.members.note(Problem::Encrypted);
         }
@@ -123,7 +132,10 @@ impl Parts<'_, '_> {
             self.members.note(Problem::unsupported("a message that was sent in pieces"));
         }
         if header.boundaries.len() > MOST_BOUNDARIES {
-            self.members.note(Problem::damaged("a part has too many boundaries"));
+            self.members.note(Limit::Fixed("a part has more than 8 boundaries").into());
+        }
+        if header.is_cut {
+            self.members.note(FIELD_TOO_LONG.into());
         }
         let mut is_split = false;
         if self.members.budget.allows_nesting(depth) {
@@ -134,6 +146,17 @@ impl Parts<'_, '_> {
             self.members.note(self.members.budget.too_deep().into());
         }
         if is_split { Ok(()) } else { self.leaf(&header, body) }
+    }
+
+    /// Scans the inline files of `text` if one begins before `end`, in what is read as no body.
+    fn add_passed_over(&mut self, text: Region, end: u64) -> Result<()> {
+        let (mut cursor, mut line) = (text.part(0, end).cursor(), Vec::new());
+        while cursor.pull_line(&mut line, LONGEST_LINE)? {
+            if Inline.recognises(&line) {
+                return inline::add_all(text, Container::Mail, self.members);
+            }
+        }
+        Ok(())
     }
 
     /// Returns whether `boundary` occurs in `body`.
@@ -164,10 +187,9 @@ impl Parts<'_, '_> {
         for &encoding in encodings {
             self.add(&name, encoding, body)?;
         }
-        // A forwarded message or a uuencoded file has been opened as a member.
+        // A forwarded message or an inline file has been opened as a member.
         let head = body.read(0, LONGEST_LINE)?;
-        if encodings == [Encoding::None] && (Mime.recognises(&head) || Uuencoded.recognises(&head))
-        {
+        if encodings == [Encoding::None] && (Mime.recognises(&head) || Inline.recognises(&head)) {
             return Ok(());
         }
         self.salvage(body)
@@ -189,15 +211,17 @@ impl Parts<'_, '_> {
         }
     }
 
-    /// Finds what is encoded in a body without the structure saying so: uuencoded files, the
+    /// Finds what is encoded in a body without the structure saying so: inline files, the
     /// attachments quoted in a bounce, and parts after a boundary that only some programs accept.
     fn salvage(&mut self, body: Region) -> Result<()> {
         let (mut cursor, mut line, mut start) = (body.cursor(), Vec::new(), 0);
         while cursor.pull_line(&mut line, LONGEST_LINE)? {
-            uuencoded::add(&line, body, &mut cursor, Container::Mail, self.members)?;
+            inline::add(&line, body, &mut cursor, Container::Mail, self.members)?;
             if starts_with_any_case(&line, TRANSFER_ENCODING)
-                && Encoding::named(&line) != Encoding::None
                 && split_field(&line).is_some()
+                // The value may be on the next line.
+                && let next = cursor.peek(LONGEST_LINE)?.part(0, LONGEST_LINE)
+                && let Some(encoding) = Encoding::of_field(&line, next)
             {
                 cursor.go_to(start);
                 let header = Header::read(&mut cursor)?;
@@ -205,7 +229,7 @@ impl Parts<'_, '_> {
                 cursor.go_to(first.saturating_sub(1).max(start + 1));
                 let end = cursor.find(b"\n--")?.unwrap_or(body.size());
                 let name = name.unwrap_or_else(|| self.label());
-                self.add(&name, Encoding::named(&line), body.between(first, end))?;
+                self.add(&name, encoding, body.between(first, end))?;
             }
             start = cursor.position();
         }

@@ -1,10 +1,10 @@
 //! Mail, and the encodings that travel in it.
 
 mod header;
+mod inline;
 mod mime;
 mod tnef;
-mod uuencoded;
 
+pub(super) use inline::Inline;
 pub(super) use mime::Mime;
 pub(super) use tnef::Tnef;
-pub(super) use uuencoded::Uuencoded;

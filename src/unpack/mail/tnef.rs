@@ -26,7 +26,7 @@ impl Format for Tnef {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(open))
+        Opener::Seeking(Seeking::new(open))
     }
 }
 

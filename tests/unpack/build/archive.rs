@@ -124,6 +124,15 @@ fn cabinet(method: usize, files: Files, blocks: &[(Vec<u8>, usize)]) -> Vec<u8> 
 
 /// RAR 2.9, stored. `flags` are added to each file's.
 pub fn rar(flags: usize, files: Files) -> Vec<u8> {
+    rar_of(0x74, flags, files)
+}
+
+/// With one block of the service that `name` stands for.
+pub fn rar_service(name: &str, content: &[u8]) -> Vec<u8> {
+    rar_of(0x7a, 0, &[(name, content)])
+}
+
+fn rar_of(kind: u8, flags: usize, files: Files) -> Vec<u8> {
     let block = |kind: u8, flags: usize, fields: &[u8]| {
         let header = join(&[&[kind], &le16(flags), &le16(7 + fields.len()), fields]);
         join(&[&crc(&header)[..2], &header])
@@ -133,7 +142,7 @@ pub fn rar(flags: usize, files: Files) -> Vec<u8> {
         let start = join(&[&le32(content.len()).repeat(2), &[3], &crc(content), &[0, 0, 0x21, 0]]);
         let fields =
             join(&[&start, &[29, 0x30], &le16(name.len()), &le32(0o100644), name.as_bytes()]);
-        archive.extend(join(&[&block(0x74, 0x8000 | flags, &fields), content]));
+        archive.extend(join(&[&block(kind, 0x8000 | flags, &fields), content]));
     }
     join(&[&archive, &block(0x7b, 0x4000, &[])])
 }

@@ -40,6 +40,15 @@ pub fn uuencode(name: &str, bytes: &[u8]) -> String {
     format!("begin 644 {name}\n{}`\nend\n", bytes.chunks(45).map(line).collect::<String>())
 }
 
+/// Without the lines before and after.
+pub fn yenc(bytes: &[u8]) -> Vec<u8> {
+    let encode = |byte: &u8| match byte.wrapping_add(42) {
+        special @ (0 | b'\r' | b'\n' | b'=') => vec![b'=', special + 64],
+        plain => vec![plain],
+    };
+    bytes.chunks(128).flat_map(|line| line.iter().flat_map(encode).chain(*b"\r\n")).collect()
+}
+
 pub fn ascii85(bytes: &[u8]) -> Vec<u8> {
     let groups = bytes.chunks(4).flat_map(|four| {
         let value = (0..4).fold(0, |sum, at| sum << 8 | u32::from(*four.get(at).unwrap_or(&0)));
@@ -76,7 +85,11 @@ pub fn pdf(objects: &[&[u8]]) -> Vec<u8> {
     let numbered = (1..).zip(objects).flat_map(|(number, object)| {
         join(&[format!("{number} 0 obj\n").as_bytes(), object, b"\nendobj\n"])
     });
-    join(&[b"%PDF-1.7\n", &numbered.collect::<Vec<_>>(), b"trailer\n<< /Root 1 0 R >>\n%%EOF\n"])
+    join(&[
+        b"%PDF-1.7\n",
+        &numbered.collect::<Vec<_>>(),
+        b"trailer\n<< /Root 1 0 R >>\nstartxref\n0\n%%EOF\n",
+    ])
 }
 
 /// A `Length` among the `entries` overrides the right one.

@@ -117,8 +117,9 @@ impl<R: BufRead> Walk<'_, '_, R> {
 
     /// Moves past the checksums of `count` streams, and returns which have one.
     fn checksums(&mut self, count: u64) -> Result<Vec<bool>> {
-        let mut present = vec![self.meets(CRCS)?; count as usize];
-        if present.first() == Some(&true) && self.byte()? == 0 {
+        let is_listed = self.meets(CRCS)?;
+        let mut present = vec![is_listed; count as usize];
+        if is_listed && self.byte()? == 0 {
             let bits = self.input.pull_some(count.div_ceil(8), usize::MAX)?;
             present = (0..count as usize).map(|at| bits[at / 8] << (at % 8) & 0x80 != 0).collect();
         }

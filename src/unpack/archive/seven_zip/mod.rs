@@ -2,7 +2,7 @@
 
 mod header_cost;
 
-use std::io::Read;
+use std::io::{self, Read};
 
 use sevenz_rust2::{Archive, Block, BlockDecoder, EncoderMethod, Error, Password};
 
@@ -16,6 +16,7 @@ pub(in crate::unpack) struct SevenZip;
 
 const MAGIC: &[u8] = b"7z\xbc\xaf\x27\x1c";
 const START_HEADER: u64 = 32;
+const NO_CRC: u64 = u64::MAX;
 /// Enough for any coder that has no dictionary or model of a stated size; bzip2 needs the most.
 const CODER_MEMORY: u64 = 4 << 20;
 
@@ -25,7 +26,7 @@ impl Format for SevenZip {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(open))
+        Opener::Seeking(Seeking::new(open))
     }
 }
 
@@ -46,7 +47,12 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members) -> Result<u
     }
     let _tables = header_cost::reserve(region, region.part(offset, size), budget)?;
     let (mut cursor, password) = (region.cursor(), Password::empty());
-    let archive = Archive::read(&mut cursor, &password).map_err(|error| problem(error, budget))?;
+    let mut archive =
+        Archive::read(&mut cursor, &password).map_err(|error| problem(error, budget))?;
+    // At a wrong checksum, the crate would drop the member's end and the rest of its block.
+    for file in &mut archive.files {
+        file.crc = if std::mem::take(&mut file.has_crc) { file.crc } else { NO_CRC };
+    }
     for (index, block) in archive.blocks.iter().enumerate() {
         let decoder = BlockDecoder::new(1, index, &archive, &password, &mut cursor);
         let encrypted = block.coders.iter().any(|coder| is_cipher(coder.encoder_method_id()));
@@ -69,15 +75,24 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members) -> Result<u
         let mut outcome = Ok(());
         let decoded = decoder.for_each_entries(&mut |file, content| {
             if file.has_stream {
+                let checked = codec::checked(Sips(&mut *content), file.crc.try_into().ok());
                 // The crate would decode what is left of a member without the budget knowing.
-                outcome =
-                    members.add(entry(file), &mut *content).and_then(|()| drain(content, budget));
+                outcome = members.add(entry(file), checked).and_then(|()| drain(content, budget));
             }
             Ok(outcome.is_ok())
         });
         members.tolerate(outcome.and(decoded.map_err(|error| problem(error, budget))))?;
     }
     Ok(offset.saturating_add(size))
+}
+
+/// Reads a little at a time, because the crate's decoders drop the output of a read that fails.
+struct Sips<R>(R);
+
+impl<R: Read> Read for Sips<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        (&mut self.0).take(16 << 10).read(buffer)
+    }
 }
 
 fn drain(content: &mut dyn Read, budget: &Budget) -> Result<()> {

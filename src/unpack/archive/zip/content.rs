@@ -14,7 +14,9 @@ pub(super) fn open<'a>(
     data: &'a mut Cursor,
     budget: &'a Budget,
 ) -> Result<impl Read + use<'a>> {
-    let is_empty = header.packed_size == 0 && header.size == 0 && data.peek(2)?.starts_with(b"PK");
+    // Deflate can start with `PK`, but not with the rest of a record's signature.
+    let is_empty = (header.packed_size, header.size) == (0, 0)
+        && matches!(data.peek(4)?, [b'P', b'K', _, ..=8, ..]);
     let decoder: Box<dyn Read> = match header.method {
         _ if is_empty => Box::new(io::empty()),
         0 => Box::new(Exactly { reader: data, left: header.packed_size }),
@@ -37,22 +39,5 @@ pub(super) fn open<'a>(
     };
     // Without a checksum to show otherwise, a member that is marked as encrypted is.
     let expected = header.crc.or(header.is_encrypted().then_some(0));
-    Ok(Checked { decoder, sum: crc32fast::Hasher::new(), expected })
-}
-
-struct Checked<R> {
-    decoder: R,
-    sum: crc32fast::Hasher,
-    expected: Option<u32>,
-}
-
-impl<R: Read> Read for Checked<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.decoder.read(buffer)?;
-        self.sum.update(&buffer[..count]);
-        if count == 0 && self.expected.is_some_and(|crc| crc != self.sum.clone().finalize()) {
-            return Err(Problem::damaged("the checksum is wrong").into());
-        }
-        Ok(count)
-    }
+    Ok(codec::checked(decoder, expected))
 }

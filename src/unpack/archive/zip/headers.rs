@@ -29,11 +29,12 @@ pub(in crate::unpack) fn is_local_header(bytes: &[u8]) -> bool {
         && bytes.byte(LOCAL_SIZE) >= b' '
 }
 
-/// Whether the record that ends a one-part archive with members starts here.
+/// Whether the record that ends an archive with members, or its last volume, starts here.
 pub(in crate::unpack) fn is_end_record(bytes: &[u8]) -> bool {
     let count = bytes.le16(10);
     bytes.starts_with(END)
-        && bytes.le32(4) == 0
+        && bytes.le16(4) < 1000
+        && bytes.le16(4) == bytes.le16(6)
         && count > 0
         && count == bytes.le16(8)
         && bytes.le32(12) >= u32::from(count) * CENTRAL_SIZE as u32

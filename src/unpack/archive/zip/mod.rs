@@ -29,7 +29,7 @@ impl Format for Zip {
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking(|region, members| open(region, members, true)))
+        Opener::Seeking(Seeking::new(|region, members| open(region, members, true)))
     }
 }
 
@@ -41,6 +41,7 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members, certain: bo
         container: Container::Zip,
         covered: BTreeMap::new(),
         overlap: Overlap::new(region.size()),
+        end: 1,
     };
     if let Some(directory) = &directory {
         archive.container = flavour(directory);
@@ -50,8 +51,7 @@ pub(in crate::unpack) fn open(region: Region, members: &mut Members, certain: bo
         members.note(Problem::damaged("the zip has no directory"));
     }
     archive.carve(members)?;
-    let last_member = archive.covered.last_key_value().map_or(1, |(_, &end)| end);
-    Ok(last_member.max(directory.map_or(0, |directory| directory.end)))
+    Ok(archive.end.max(directory.map_or(0, |directory| directory.end)))
 }
 
 fn flavour(directory: &Directory) -> Container {
@@ -69,9 +69,11 @@ fn flavour(directory: &Directory) -> Container {
 struct Archive<'a> {
     region: Region<'a>,
     container: Container,
-    /// The starts and ends of the members that have been read.
+    /// The starts and ends of the members that the directory led to.
     covered: BTreeMap<u64, u64>,
     overlap: Overlap,
+    /// Where the furthest member ends.
+    end: u64,
 }
 
 impl Archive<'_> {
@@ -134,9 +136,7 @@ impl Archive<'_> {
         let is_chained = header.packed_size > 0
             && self.region.has(data.saturating_add(header.packed_size), b"PK")?;
         let end = self.add(&header, data, members, is_chained)?;
-        self.overlap.take(0)?;
-        self.covered.insert(offset, end);
-        Ok(end)
+        self.overlap.take(0).map(|()| end)
     }
 
     /// Scans the member whose data starts at `data`, and returns where that ends.
@@ -166,6 +166,12 @@ impl Archive<'_> {
         // Running out shows at the next member that overlaps.
         let _ = self.overlap.take(cursor.position());
         // A member that failed may have been made to swallow others.
-        Ok(data + if is_sound || header.is_encrypted() { cursor.position() } else { 0 })
+        let mut length = if is_sound || header.is_encrypted() { cursor.position() } else { 0 };
+        // Some decoders read a little way into what follows.
+        if header.packed_size > 0 {
+            length = length.min(header.packed_size);
+        }
+        self.end = self.end.max(data + length);
+        Ok(data + length)
     }
 }

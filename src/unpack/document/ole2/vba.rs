@@ -16,8 +16,8 @@ const INVALID: Problem = Problem::damaged("invalid compressed macro source");
 /// How every module's source starts once compressed, after three bytes of headers.
 const SOURCE_START: &[u8] = b"\0Attribut";
 const MOST_MODULES: usize = 4096;
-/// The editor allows 1,023 characters.
-const LONGEST_LINE: usize = 1 << 20;
+/// The editor allows 1,023 characters. A longer line than this is taken in pieces.
+const LONGEST_LINE: u64 = 64 << 10;
 
 const PROJECT_VERSION: u16 = 0x09;
 const STREAM_NAME: u16 = 0x1a;
@@ -81,7 +81,7 @@ fn unless_damaged(outcome: Result<()>) -> Result<()> {
 /// get: outside quotes, in lower case, with single spaces and with continued lines joined.
 fn normalise(mut source: impl BufRead, view: &mut Vec<u8>, memory: &mut Window) -> Result<()> {
     let (mut line, mut is_quoted) = (Vec::new(), false);
-    while source.pull_line(&mut line, LONGEST_LINE)? {
+    while (&mut source).take(LONGEST_LINE).read_until(b'\n', &mut line)? > 0 {
         memory.grow(2 * line.len() as u64)?;
         for &byte in line.strip_suffix(b"_\r\n").unwrap_or(&line) {
             let byte = if byte == b'\t' { b' ' } else { byte };
@@ -92,6 +92,7 @@ fn normalise(mut source: impl BufRead, view: &mut Vec<u8>, memory: &mut Window) 
                 view.push(byte.to_ascii_lowercase());
             }
         }
+        line.clear();
     }
     Ok(())
 }

@@ -61,6 +61,11 @@ impl Cipher {
         Some(Cipher { key, method, covers_metadata })
     }
 
+    pub(super) fn decrypt_string(&self, object: (u64, u64), string: &[u8]) -> Option<Vec<u8>> {
+        let mut plain = Vec::new();
+        self.decrypt(object, Box::new(string)).read_to_end(&mut plain).ok().map(|_| plain)
+    }
+
     /// Decrypts a stream or a string of the object with this number and generation.
     pub(super) fn decrypt<'a>(&self, object: (u64, u64), mut input: Reader<'a>) -> Reader<'a> {
         let (number, generation) = (object.0.to_le_bytes(), object.1.to_le_bytes());

@@ -1,19 +1,19 @@
 //! What a PDF's streams need to know of objects that may come after them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::cipher::Cipher;
 use super::objects::{Object, Objects};
-use super::syntax::{Token, Tokens, first_value, get};
+use super::syntax::{Token, Tokens, first_value, get, items};
 use crate::unpack::budget::Window;
 use crate::unpack::fields::Fields;
 use crate::unpack::{Region, Result};
 
-/// Lengths, filters and their parameters are shorter than this, if they are objects of their own.
-const SMALL_TOKENS: usize = 24;
-const LONGEST_KEY: usize = 32;
-/// What is kept for a token of a small value, at most.
+/// Filters and their parameters are shorter than this, if they are objects of their own.
+const LONGEST_VALUE: usize = 1024;
+/// What is kept for a token, apart from its text.
 const TOKEN_MEMORY: u64 = 96;
+const FILTER_KEYS: [&[u8]; 3] = [b"Filter", b"DecodeParms", b"DP"];
 
 pub(super) enum Lock {
     None,
@@ -24,6 +24,8 @@ pub(super) enum Lock {
 
 pub(super) struct Index<'a> {
     small: HashMap<u64, Vec<Token>>,
+    /// The objects that the streams' filters and parameters refer to.
+    wanted: HashSet<u64>,
     /// The file names of attachments by the number of their stream, each with its own object.
     pub(super) names: HashMap<u64, (Vec<u8>, (u64, u64))>,
     pub(super) lock: Lock,
@@ -32,8 +34,8 @@ pub(super) struct Index<'a> {
 
 impl<'a> Index<'a> {
     pub(super) fn read(file: Region, memory: Window<'a>) -> Result<Index<'a>> {
-        let mut index =
-            Index { small: HashMap::new(), names: HashMap::new(), lock: Lock::None, memory };
+        let (small, wanted, names) = Default::default();
+        let mut index = Index { small, wanted, names, lock: Lock::None, memory };
         let (mut objects, mut encryption) = (Objects::new(file), None);
         while let Some(object) = objects.next()? {
             let tokens = object.tokens();
@@ -68,24 +70,75 @@ impl<'a> Index<'a> {
             self.memory.grow(name.len() as u64 * 2 + TOKEN_MEMORY)?;
             self.names.insert(*stream, (name.clone(), object.id));
         }
-        let value = first_value(tokens);
-        let is_plain = |token: &Token| match token {
-            Token::Name(name) => name.len() < LONGEST_KEY && name != b"Type",
-            token => !matches!(token, Token::String(_) | Token::Reference(_)),
-        };
-        let is_needed = matches!(
-            value,
-            [Token::Integer(_) | Token::Name(_)] | [Token::Open, Token::Name(_), ..]
-        );
-        if is_needed
-            && object.data.is_none()
-            && value.len() <= SMALL_TOKENS
-            && value.iter().all(is_plain)
-        {
-            self.memory.grow(TOKEN_MEMORY * value.len() as u64)?;
-            self.small.insert(object.id.0, value.to_vec());
+        if object.data.is_some() {
+            // The short name for the filter can also name a file, so it need not be found.
+            let mut keys = FILTER_KEYS.into_iter().chain([&b"F"[..]]);
+            return keys.try_for_each(|key| self.want(get(tokens, key)));
+        }
+        // Any number may be the length of a stream.
+        match first_value(tokens) {
+            value @ [Token::Integer(_)] => self.keep(object.id.0, value),
+            _ => Ok(()),
+        }
+    }
+
+    fn want(&mut self, value: &[Token]) -> Result<()> {
+        for token in value {
+            if matches!(token, Token::Reference(number) if self.wanted.insert(*number)) {
+                self.memory.grow(TOKEN_MEMORY)?;
+            }
         }
         Ok(())
+    }
+
+    fn keep(&mut self, number: u64, value: &[Token]) -> Result<()> {
+        self.small.insert(number, value.to_vec());
+        self.memory.grow(TOKEN_MEMORY * value.len() as u64)
+    }
+
+    pub(super) fn wants_more(&self) -> bool {
+        self.wanted.iter().any(|number| !self.small.contains_key(number))
+    }
+
+    /// Keeps the value that `text` starts with, if a stream's filters refer to its object.
+    pub(super) fn offer(&mut self, number: u64, text: &[u8]) -> Result<()> {
+        if !self.wanted.contains(&number) {
+            return Ok(());
+        }
+        self.memory.grow(LONGEST_VALUE as u64)?;
+        let mut rest = Tokens(text.part(0, LONGEST_VALUE));
+        let mut depth = 0;
+        let mut value = Vec::new();
+        while let Some(token) = rest.next().filter(|_| value.is_empty() || depth > 0) {
+            depth = token.depth_after(depth);
+            value.push(token);
+        }
+        if value.is_empty() || depth > 0 {
+            return Ok(());
+        }
+        self.want(&value)?;
+        self.keep(number, &value)
+    }
+
+    /// Offers each object in `text`, the content of an object stream.
+    pub(super) fn offer_stream(&mut self, dictionary: &[Token], text: &[u8]) -> Result<()> {
+        let first = self.integer(dictionary, b"First").unwrap_or(0) as usize;
+        let (mut places, objects) = (Tokens(text.part(0, first)), text.part(first, usize::MAX));
+        while let [Some(Token::Integer(number)), Some(Token::Integer(offset))] =
+            [places.next(), places.next()]
+        {
+            self.offer(number, objects.part(offset as usize, LONGEST_VALUE))?;
+        }
+        Ok(())
+    }
+
+    /// Whether a filter of this stream, or its parameters, are an object that was not found.
+    pub(super) fn lacks_filters(&self, dictionary: &[Token]) -> bool {
+        let [filters, long, short] = FILTER_KEYS.map(|key| self.resolve(get(dictionary, key)));
+        // What one dictionary of parameters refers to may be a stream, which is not looked up.
+        let is_list = |value: &&[Token]| !matches!(value, [Token::Open, Token::Name(_), ..]);
+        let lists = [long, short].into_iter().filter(is_list).chain([filters]);
+        lists.flat_map(items).any(|item| matches!(self.resolve(item), [Token::Reference(_)]))
     }
 
     /// A reference that leads nowhere is left as it is.

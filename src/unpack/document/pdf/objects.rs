@@ -14,7 +14,7 @@ use crate::unpack::{Region, Result};
 
 /// More of an object than this is not parsed.
 pub(super) const LONGEST_TEXT: usize = 4 << 20;
-const MOST_TOKENS: usize = 16 << 10;
+pub(super) const MOST_TOKENS: usize = 16 << 10;
 const LONGEST_LEAD: u64 = 64;
 
 pub(super) struct Object<'a> {
@@ -29,6 +29,16 @@ pub(super) struct Object<'a> {
 impl Object<'_> {
     pub(super) fn tokens(&self) -> Vec<Token> {
         Tokens(&self.text).take(MOST_TOKENS).collect()
+    }
+
+    /// Whether its value goes on past its text. Much that is no part of it may follow an object.
+    pub(super) fn is_cut(&self) -> bool {
+        if self.text.len() < LONGEST_TEXT || self.id == (0, 0) {
+            return false;
+        }
+        let mut tokens = Tokens(&self.text);
+        tokens.try_fold(0, |depth, token| Some(token.depth_after(depth)).filter(|&open| open > 0));
+        tokens.0.is_empty()
     }
 }
 

@@ -19,6 +19,17 @@ pub(super) enum Token {
     Other,
 }
 
+impl Token {
+    /// How many arrays and dictionaries are open after this, if `depth` were before.
+    pub(super) fn depth_after(&self, depth: usize) -> usize {
+        match self {
+            Token::Open => depth + 1,
+            Token::Close => depth.saturating_sub(1),
+            _ => depth,
+        }
+    }
+}
+
 pub(super) fn is_space(byte: u8) -> bool {
     byte == 0 || byte.is_ascii_whitespace()
 }
@@ -140,13 +151,9 @@ impl Iterator for Tokens<'_> {
 
 /// The tokens of the value that `tokens` starts with.
 pub(super) fn first_value(tokens: &[Token]) -> &[Token] {
-    let mut depth = 0usize;
+    let mut depth = 0;
     let last = tokens.iter().position(|token| {
-        match token {
-            Token::Open => depth += 1,
-            Token::Close => depth = depth.saturating_sub(1),
-            _ => {}
-        }
+        depth = token.depth_after(depth);
         depth == 0
     });
     &tokens[..last.map_or(tokens.len(), |last| last + 1)]

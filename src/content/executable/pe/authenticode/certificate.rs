@@ -45,13 +45,20 @@ impl Certificate {
     }
 }
 
-/// Whether a signer's issuer and serial number are those of this certificate.
-pub(super) fn is_named_by(certificate: Element, signer: Element) -> Option<bool> {
-    let body = certificate.child(0)?;
-    let issuer = body.children().filter(|field| field.tag == SEQUENCE).nth(1)?;
-    // OpenSSL compares names without regard to case or to the type of their strings.
-    let same_serial = body.find(INTEGER)?.content == signer.child(1)?.content;
-    Some(same_serial && name(issuer).eq_ignore_ascii_case(&name(signer.child(0)?)))
+/// The first of `certificates` whose issuer and serial number are those that `signer` gives.
+pub(super) fn find<'a>(
+    mut certificates: impl Iterator<Item = Element<'a>>,
+    signer: Element,
+) -> Option<Element<'a>> {
+    let (wanted_issuer, serial) = (name(signer.child(0)?), signer.child(1)?.content);
+    certificates.find_map(|certificate| {
+        let body = certificate
+            .child(0)
+            .filter(|body| body.find(INTEGER).is_some_and(|number| number.content == serial))?;
+        let issuer = body.children().filter(|field| field.tag == SEQUENCE).nth(1)?;
+        // OpenSSL compares names without regard to case or to the type of their strings.
+        name(issuer).eq_ignore_ascii_case(&wanted_issuer).then_some(certificate)
+    })
 }
 
 fn serial(integer: Element) -> Option<String> {

@@ -81,9 +81,7 @@ fn parse<'a>(envelope: Element<'a>, pending: &mut Vec<Element<'a>>) -> Option<Si
     let stamps = values(others, TIME_STAMP).into_iter().filter_map(|s| content(s, SIGNED_DATA));
     certificates.extend(stamps.flat_map(certificates_in).filter_map(Certificate::parse));
 
-    let name = info.child(1)?;
-    let signer =
-        certificates_in(signed).find(|&c| certificate::is_named_by(c, name) == Some(true))?;
+    let signer = certificate::find(certificates_in(signed), info.child(1)?)?;
     let first = |oid| values(signed_attributes, oid).first().copied();
     Some(Signature {
         signer: Certificate::parse(signer),

@@ -3,24 +3,26 @@
 //! The `tar` crate reads the headers. Its iterator is not used, as it takes names of any length
 //! into memory and gives up at the first bad header.
 
-use std::io::{self, BufRead, Read};
+mod sparse;
 
-use tar::{EntryType, GnuExtSparseHeader, GnuHeader, GnuSparseHeader, Header, PaxExtensions};
+use std::io::BufRead;
+
+use tar::{EntryType, Header};
 
 use super::{add_stored, align};
 use crate::content::Container;
 use crate::unpack::fields::{Fields, number, until_nul};
-use crate::unpack::input::{Exactly, Pull};
-use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Problem, Result};
+use crate::unpack::input::Pull;
+use crate::unpack::problem::Limit;
+use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Problem, Result, note_rival};
+use sparse::Map;
 
 pub(in crate::unpack) struct Tar;
 
 const BLOCK: usize = 512;
 const CHECKSUM: std::ops::Range<usize> = 148..156;
+const CONTINUED: u8 = b'M';
 const LONGEST_EXTENSION: usize = 1 << 20;
-const MOST_PIECES: usize = 1 << 16;
-/// Holes in a sparse file are filled with zeros up to this length, so a vast one costs nothing.
-const LONGEST_HOLE: u64 = 1 << 20;
 
 impl Format for Tar {
     fn recognises(&self, head: &[u8]) -> bool {
@@ -48,10 +50,13 @@ fn is_header(block: &[u8]) -> bool {
 #[derive(Default)]
 struct Pending {
     name: Option<Vec<u8>>,
+    sparse_name: Option<Vec<u8>>,
     size: Option<u64>,
+    map: Option<Map>,
 }
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
+    note_rival(input.peek(BLOCK)?, members);
     let mut pending = Pending::default();
     while let Some(block) = next_header(input, members)? {
         let header = Header::from_byte_slice(&block);
@@ -68,23 +73,30 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
             EntryType::XHeader => {
                 pending.extend(&input.pull_some(size, LONGEST_EXTENSION)?);
                 if size > LONGEST_EXTENSION as u64 {
-                    members.note(Problem::unsupported("a tar extension header over 1 MiB"));
+                    members.note(Limit::Fixed("a pax header is over 1 MiB").into());
                 }
             }
             EntryType::GNULongLink | EntryType::XGlobalHeader => input.pass(size)?,
             kind => {
-                let Pending { name, size: extended_size } = std::mem::take(&mut pending);
+                let Pending { name, sparse_name, size: extended_size, mut map } =
+                    std::mem::take(&mut pending);
                 size = extended_size.unwrap_or(size);
                 // Readers differ on whether a link or a directory that states a size has data.
                 let is_bare = matches!(kind.as_byte(), b'1'..=b'6');
                 if is_bare && (size == 0 || is_header(input.peek(BLOCK)?)) {
                     continue;
                 }
-                let name = name.unwrap_or_else(|| header.path_bytes().into_owned());
+                let name = sparse_name.or(name).unwrap_or_else(|| header.path_bytes().into_owned());
                 let is_posix = block.has(257, b"ustar");
                 let container = if is_posix { Container::Tar } else { Container::OldTar };
-                match header.as_gnu().filter(|_| kind == EntryType::GNUSparse) {
-                    Some(header) => add_sparse(input, members, header, name, size)?,
+                if kind.as_byte() == CONTINUED {
+                    members.note(Problem::unsupported("a file that starts in another volume"));
+                }
+                if let Some(header) = header.as_gnu().filter(|_| kind == EntryType::GNUSparse) {
+                    map = Some(Map::of(header, input)?);
+                }
+                match map {
+                    Some(map) => map.add(input, members, name, size)?,
                     None => add_stored(input, members, (container, &name), size)?,
                 }
             }
@@ -115,69 +127,24 @@ fn next_header(input: &mut Input, members: &mut Members) -> Result<Option<[u8; B
 }
 
 impl Pending {
-    fn extend(&mut self, records: &[u8]) {
-        for record in PaxExtensions::new(records).flatten() {
-            match record.key_bytes() {
-                b"path" | b"GNU.sparse.name" => self.name = Some(record.value_bytes().to_vec()),
-                b"size" => self.size = number(record.value_bytes(), 10),
+    /// The crate's parser splits records at line breaks, which a name may hold.
+    fn extend(&mut self, mut records: &[u8]) {
+        while let Some(space) = memchr::memchr(b' ', records)
+            && let Some(length) = number(&records[..space], 10)
+            && let Some(record) = records.split_off(..length as usize)
+            && let Some([text @ .., _]) = record.get(space + 1..)
+        {
+            let mut halves = text.splitn(2, |&byte| byte == b'=');
+            match (halves.next().unwrap_or_default(), halves.next().unwrap_or_default()) {
+                (b"GNU.sparse.name", name) => self.sparse_name = Some(name.to_vec()),
+                (b"path", name) => self.name = Some(name.to_vec()),
+                (b"size", size) => self.size = number(size, 10),
+                (b"GNU.sparse.major", _) => self.map.get_or_insert_default().leads_data = true,
+                (b"GNU.sparse.map" | b"GNU.sparse.offset" | b"GNU.sparse.numbytes", numbers) => {
+                    self.map.get_or_insert_default().extend(numbers);
+                }
                 _ => {}
             }
         }
-    }
-}
-
-/// A GNU sparse file: `size` bytes of data, and a map of where its pieces go.
-fn add_sparse(
-    input: &mut Input,
-    members: &mut Members,
-    header: &GnuHeader,
-    name: Vec<u8>,
-    size: u64,
-) -> Result<()> {
-    let mut pieces = Vec::new();
-    let mut note = |map: &[GnuSparseHeader]| {
-        let known = map.iter().filter_map(|piece| piece.offset().ok().zip(piece.length().ok()));
-        pieces.extend(known.take(MOST_PIECES - pieces.len()));
-    };
-    note(&header.sparse);
-    let mut extended = header.is_extended();
-    while extended {
-        let mut more = GnuExtSparseHeader::new();
-        input.read_exact(more.as_mut_bytes())?;
-        note(more.sparse());
-        extended = more.is_extended();
-    }
-    // Whatever the map does not account for comes last.
-    pieces.push((0, u64::MAX));
-    let mut data = Exactly { reader: &mut *input, left: size };
-    let content = Sparse { data: &mut data, pieces: pieces.into_iter(), hole: 0, run: 0, end: 0 };
-    members.add(Entry::new(Container::Tar, name), content)?;
-    let left = data.left;
-    input.pass(left)
-}
-
-struct Sparse<R> {
-    data: R,
-    /// The offset and length of each.
-    pieces: std::vec::IntoIter<(u64, u64)>,
-    hole: u64,
-    run: u64,
-    end: u64,
-}
-
-impl<R: Read> Read for Sparse<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.hole == 0 && self.run == 0 {
-            let Some((offset, length)) = self.pieces.next() else { return Ok(0) };
-            self.hole = offset.saturating_sub(self.end).min(LONGEST_HOLE);
-            (self.run, self.end) = (length, offset.saturating_add(length));
-        }
-        let (left, from): (_, &mut dyn Read) = match self.hole {
-            0 => (&mut self.run, &mut self.data),
-            _ => (&mut self.hole, &mut io::repeat(0)),
-        };
-        let count = from.take(*left).read(buffer)?;
-        *left -= count as u64;
-        Ok(count)
     }
 }

@@ -1,0 +1,193 @@
+//! A PDF's streams: where each ends, and its content once decrypted and decoded.
+
+use std::io::Read;
+
+use super::TOO_LONG;
+use super::cipher::Cipher;
+use super::filter::{self, Reader};
+use super::index::{Index, Lock};
+use super::objects::{LONGEST_TEXT, MOST_TOKENS, Object, Objects};
+use super::scripts;
+use super::syntax::{self, Token, get, is_space, items};
+use crate::content::Container;
+use crate::unpack::budget::Overlap;
+use crate::unpack::fields::Fields;
+use crate::unpack::problem::Limit;
+use crate::unpack::region::Cursor;
+use crate::unpack::{Budget, Entry, Members, Problem, Region, Result, codec};
+
+const STREAM_END: &[u8] = b"endstream";
+const MOST_FILTERS: usize = 16;
+
+pub(super) struct Streams<'a> {
+    file: Region<'a>,
+    budget: &'a Budget,
+    index: Index<'a>,
+    overlap: Overlap,
+    /// Stands at the last `endstream` that was searched for, so no search is made twice.
+    ends: Cursor<'a>,
+}
+
+fn is_type(dictionary: &[Token], kind: &[u8]) -> bool {
+    matches!(get(dictionary, b"Type"), [Token::Name(name)] if name == kind)
+}
+
+/// One byte more than is parsed, or as much as decodes. Damage is reported for the member.
+fn read_text(content: Result<Reader>) -> Vec<u8> {
+    let mut text = Vec::new();
+    let _ = content.map(|content| content.take(LONGEST_TEXT as u64 + 1).read_to_end(&mut text));
+    text
+}
+
+impl<'a> Streams<'a> {
+    pub(super) fn new(file: Region<'a>, index: Index<'a>, budget: &'a Budget) -> Result<Self> {
+        let overlap = Overlap::new(file.size());
+        let mut streams = Streams { file, budget, index, overlap, ends: file.cursor() };
+        if streams.index.wants_more() {
+            streams.complete_index()?;
+        }
+        Ok(streams)
+    }
+
+    /// Finds the filters and parameters that are objects of their own.
+    fn complete_index(&mut self) -> Result<()> {
+        let mut objects = Objects::new(self.file);
+        while let Some(object) = objects.next()? {
+            let Some(start) = object.data else {
+                self.index.offer(object.id.0, &object.text)?;
+                continue;
+            };
+            let dictionary = object.tokens();
+            if is_type(&dictionary, b"ObjStm") {
+                let data = self.data(start, self.index.integer(&dictionary, b"Length"))?;
+                let text = read_text(self.content(&object, &dictionary, data, self.cipher()));
+                self.budget.expand(text.len() as u64)?;
+                self.index.offer_stream(&dictionary, &text)?;
+            }
+        }
+        self.ends.go_to(0);
+        Ok(())
+    }
+
+    pub(super) fn cipher(&self) -> Option<&Cipher> {
+        if let Lock::Open(cipher) = &self.index.lock { Some(cipher) } else { None }
+    }
+
+    fn name(&self, number: u64) -> Vec<u8> {
+        let Some((name, id)) = self.index.names.get(&number) else {
+            return format!("(object {number})").into();
+        };
+        // A name inside an object stream is not found at all, so this one is encrypted itself.
+        let plain = self.cipher().and_then(|cipher| cipher.decrypt_string(*id, name));
+        syntax::text(plain.as_ref().unwrap_or(name))
+    }
+
+    pub(super) fn add(&mut self, object: &Object, start: u64, members: &mut Members) -> Result<()> {
+        let dictionary = object.tokens();
+        let data = self.data(start, self.index.integer(&dictionary, b"Length"))?;
+        if data.size() == 0 {
+            return Ok(());
+        }
+        let entry = Entry {
+            packed_size: Some(data.size()),
+            ..Entry::new(Container::Pdf, self.name(object.id.0))
+        };
+        // An attached PDF that is not compressed has its streams found here too.
+        if let Err(problem) = self.overlap.take(data.size() / 2) {
+            return members.refuse(entry, problem);
+        }
+        if dictionary.len() == MOST_TOKENS && get(&dictionary, b"Filter").is_empty() {
+            members.note(TOO_LONG.into());
+        }
+        if self.index.lacks_filters(&dictionary) {
+            members.note(Problem::damaged("a stream's filter or its parameters are missing"));
+        }
+        let is = |kind: &[u8]| is_type(&dictionary, kind);
+        let cipher = self
+            .cipher()
+            .filter(|cipher| !is(b"XRef") && (cipher.covers_metadata || !is(b"Metadata")));
+        // The encryption may be a decoy, or an attachment's, so the stream is also tried as it is.
+        for cipher in cipher.map(Some).into_iter().chain([None]) {
+            let is_expected = cipher.is_some() || matches!(self.index.lock, Lock::None);
+            let content = || self.content(object, &dictionary, data, cipher);
+            match content() {
+                Ok(content) => {
+                    members.add_judging(entry.clone(), content, |why| is_expected.then_some(why))?
+                }
+                Err(problem) if !is_expected && problem.is_in_content() => continue,
+                Err(problem) => members.refuse(entry.clone(), problem)?,
+            }
+            if is(b"ObjStm") {
+                let text = read_text(content());
+                if text.len() > LONGEST_TEXT {
+                    members.note(TOO_LONG.into());
+                }
+                scripts::add_from_stream(&text, object, members)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn content(
+        &self,
+        object: &Object,
+        dictionary: &[Token],
+        data: Region<'a>,
+        cipher: Option<&Cipher>,
+    ) -> Result<Reader<'a>> {
+        let mut raw: Reader = Box::new(data.cursor());
+        if let Some(cipher) = cipher {
+            raw = cipher.decrypt(object.id, raw);
+        }
+        self.decode(dictionary, raw)
+    }
+
+    /// The stated length holds if the stream is seen to end there.
+    fn data(&mut self, start: u64, length: Option<u64>) -> Result<Region<'a>> {
+        if let Some(length) = length {
+            let after = self.file.read(start.saturating_add(length), 32)?;
+            let blanks = after.iter().take_while(|&&byte| is_space(byte)).count();
+            if after.has(blanks, STREAM_END) {
+                return Ok(self.file.part(start, length));
+            }
+        }
+        self.ends.go_to(self.ends.position().max(start));
+        let end = self.ends.find(STREAM_END)?.unwrap_or(self.file.size());
+        let line_break = match *self.file.read(end.saturating_sub(2), 2)? {
+            [b'\r', b'\n'] => 2,
+            [_, b'\r' | b'\n'] => 1,
+            _ => 0,
+        };
+        Ok(self.file.between(start, end - line_break))
+    }
+
+    fn decode(&self, dictionary: &[Token], mut reader: Reader<'a>) -> Result<Reader<'a>> {
+        let index = &self.index;
+        let either = |key, short| {
+            let value = get(dictionary, key);
+            index.resolve(if value.is_empty() { get(dictionary, short) } else { value })
+        };
+        let (filters, parameters) = (either(b"Filter", b"F"), either(b"DecodeParms", b"DP"));
+        let is_one_dictionary = matches!(parameters, [Token::Open, Token::Name(_), ..]);
+        let mut applied = 0;
+        for (place, filter) in items(filters).enumerate() {
+            let [Token::Name(name)] = index.resolve(filter) else { continue };
+            if place >= MOST_FILTERS {
+                return Err(Limit::Fixed("more than 16 filters").into());
+            }
+            let own =
+                if is_one_dictionary { Some(parameters) } else { items(parameters).nth(place) };
+            let own = index.resolve(own.unwrap_or_default());
+            if applied > 0 {
+                reader = Box::new(codec::charged(reader, self.budget));
+            }
+            reader = filter::apply(name, |key| index.integer(own, key), reader)?;
+            applied += 1;
+        }
+        // The dictionary may have been made unreadable to all but a viewer.
+        if applied == 0 && matches!(reader.fill_buf()?, [0x78, 0x01 | 0x9c | 0xda, ..]) {
+            return filter::apply(b"FlateDecode", |_| None, reader);
+        }
+        Ok(reader)
+    }
+}
