@@ -132,7 +132,10 @@ impl Views {
             }
         }
         if let Some(html) = self.html.take() {
-            html.finish(&mut self.html_buffers);
+            if !html.finish(&mut self.html_buffers) && is_whole {
+                let text = "a packed script is too large to be unpacked in full";
+                findings.reasons.push(Reason::new(Cause::Limit, text));
+            }
             self.drain_html();
         }
         for lane in std::iter::once(&mut self.text_lane).chain(&mut self.html_lanes) {

@@ -1,6 +1,6 @@
 //! Views in long objects, and in reports.
 
-use weirscan::{ScanOptions, Scanner};
+use weirscan::{ScanOptions, Scanner, Status};
 
 use crate::support::clamav::{ANY, HTML, TEXT, on};
 
@@ -32,6 +32,23 @@ fn nothing_of_one_object_is_left_in_the_views_of_the_next() {
     for before in ["ABC", "<html>ABC", "<script>var g;ABC"] {
         scanner.scan_reader(before.as_bytes());
         case.check(&scanner.scan_bytes(&case.input));
+    }
+}
+
+#[test]
+fn a_script_that_a_limit_leaves_packed_is_incomplete() {
+    let mut scanner = Scanner::new(&on("").misses(HTML, "word").database(), ScanOptions::default());
+    let mut status =
+        |script: &str| scanner.scan_bytes(format!("<script>{script}").as_bytes()).status();
+    let packer =
+        |code: &str, word: &str| format!("function(p,a,c,k,e,d){{}}('{code}',2,1,'{word}',0,0)");
+    assert_eq!(status(&packer(&"0;".repeat(5000), &"w".repeat(5000))), Status::Incomplete);
+
+    let (blanks, code) = (format!("q;{}", " ".repeat((1 << 20) - 100)), "0;".repeat(100));
+    for packed in [format!("eval('{code}')"), format!("unescape('a'+'{code}')"), packer(&code, "w")]
+    {
+        assert_eq!(status(&format!("{blanks}{packed}")), Status::Incomplete, "{packed}");
+        assert_eq!(status(&format!("{packed}{blanks}f('{code}')")), Status::Clean, "{packed}");
     }
 }
 

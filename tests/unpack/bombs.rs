@@ -109,6 +109,13 @@ fn an_empty_list_of_checksums_does_not_hide_a_7z_header_s_claims() {
 }
 
 #[test]
+fn too_many_rar_headers_are_named_as_the_cause() {
+    let name = "n".repeat(60_000);
+    let archive = rar(0, &[(&*name, &b""[..]); 300]);
+    assert_reason(&Rig::standard().scanner().scan_bytes(&archive), Cause::Limit, "RAR headers");
+}
+
+#[test]
 fn deep_multiparts_end_at_the_limit_and_their_parts_are_still_decoded() {
     let nested = (0..100)
         .fold(attachment("a", &payload()), |inner, n| multipart(&format!("b{n}"), &[&inner]));

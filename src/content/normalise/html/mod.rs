@@ -96,13 +96,14 @@ impl HtmlNormaliser {
         self.decoded.clear();
     }
 
-    pub(crate) fn finish(mut self, views: &mut HtmlViews) {
+    /// Returns whether every script was unpacked.
+    pub(crate) fn finish(mut self, views: &mut HtmlViews) -> bool {
         if let Some(decoder) = self.decoder.take() {
             decoder.finish(&mut self.decoded);
             self.decoded.extend(self.epilogue);
             self.parse_decoded(views);
         }
-        self.parser.finish(views);
+        self.parser.finish(views)
     }
 }
 

@@ -128,7 +128,8 @@ impl Parser {
         at
     }
 
-    pub(super) fn finish(mut self, views: &mut HtmlViews) {
+    /// Returns whether every script was unpacked.
+    pub(super) fn finish(mut self, views: &mut HtmlViews) -> bool {
         match self.state {
             State::TagOpen => views.markup.push(b'<'),
             State::Reference | State::ValueReference => self.reference.finish(&mut views.markup),
@@ -137,6 +138,7 @@ impl Parser {
         if self.script_from.is_some() {
             self.script.finish(&mut views.scripts);
         }
+        !self.script.is_cut
     }
 
     pub(super) fn expects_encoded_script(&self) -> bool {

@@ -23,6 +23,8 @@ const WINDOW: usize = 1 << 20;
 pub(super) struct ScriptNormaliser {
     program: Program,
     writer: Writer,
+    /// Whether a limit has left some script packed.
+    pub(super) is_cut: bool,
 }
 
 impl ScriptNormaliser {
@@ -49,7 +51,8 @@ impl ScriptNormaliser {
             self.program.push_string(start + 1..length);
         }
         self.program.close_parentheses();
-        self.write(length, false, out);
+        self.is_cut |= unpack::unpack(&mut self.program, length, false);
+        self.write(false, out);
         self.writer.end_script(out);
         self.program.reset();
     }
@@ -79,12 +82,12 @@ impl ScriptNormaliser {
                 (Vec::new(), false)
             }
         };
-        self.write(WINDOW, splits_string, out);
+        self.is_cut |= unpack::unpack(&mut self.program, WINDOW, true);
+        self.write(splits_string, out);
         self.program.text.extend(carried);
     }
 
-    fn write(&mut self, source_length: usize, splits_string: bool, out: &mut Buffer) {
-        unpack::unpack(&mut self.program, source_length);
+    fn write(&mut self, splits_string: bool, out: &mut Buffer) {
         self.writer.write(&mut self.program, splits_string, out);
         self.program.start_window();
     }

@@ -10,16 +10,25 @@ use super::{escapes, number};
 const WORK_PER_BYTE: usize = 16;
 const MAX_WORK: usize = 4 << 20;
 
-pub(super) fn unpack(program: &mut Program, source_length: usize) {
+/// Returns whether a disguise was left: for want of work, or because it `goes_on` past this window.
+pub(super) fn unpack(program: &mut Program, source_length: usize, goes_on: bool) -> bool {
     if !program.may_be_packed {
-        return;
+        return false;
     }
+    let is_cut = goes_on && ends_in_call(program);
     fold_unescapes(program);
     let mut ahead = std::mem::take(&mut program.tokens);
     ahead.reverse();
     let work = (source_length * WORK_PER_BYTE).min(MAX_WORK);
     let done = Vec::with_capacity(ahead.len());
-    Unpacker { program, ahead, done, appended: Vec::new(), work }.run();
+    Unpacker { program, ahead, done, appended: Vec::new(), work, goes_on, is_cut }.run()
+}
+
+fn ends_in_call(program: &Program) -> bool {
+    let is_argument = |token: &&Token| matches!(token.sort, Sort::String | Sort::Sign(b'(' | b'+'));
+    program.tokens.iter().rev().find(|token| !is_argument(token)).is_some_and(|&name| {
+        name.sort == Sort::Name && matches!(program.text_of(name), b"eval" | b"unescape" | b"dF")
+    })
 }
 
 /// Puts the result in the place of `unescape`, its bracket, its string and the token after.
@@ -52,10 +61,12 @@ struct Unpacker<'a> {
     /// What goes after the script's last token.
     appended: Vec<Token>,
     work: usize,
+    goes_on: bool,
+    is_cut: bool,
 }
 
 impl Unpacker<'_> {
-    fn run(mut self) {
+    fn run(mut self) -> bool {
         while let Some(next) = self.peek(0) {
             _ = match next.sort {
                 Sort::Name => self.undo_eval().or_else(|| self.undo_shift()),
@@ -66,6 +77,7 @@ impl Unpacker<'_> {
         }
         self.done.append(&mut self.appended);
         self.program.tokens = self.done;
+        self.is_cut
     }
 
     fn peek(&self, distance: usize) -> Option<Token> {
@@ -75,6 +87,7 @@ impl Unpacker<'_> {
     fn spend(&mut self, work: usize) -> Option<()> {
         let left = self.work.checked_sub(work);
         self.work = left.unwrap_or(0);
+        self.is_cut |= left.is_none();
         left.map(drop)
     }
 
@@ -140,7 +153,13 @@ impl Unpacker<'_> {
         };
         let is_packer = (0..5).all(|index| parameter(index) == Some(&b"packe"[index..=index]));
         (is_packer && matches!(parameter(5)?, b"d" | b"r")).then_some(())?;
+        let undone = self.replace_arguments(name);
+        self.is_cut |= self.goes_on && undone.is_none();
+        undone
+    }
 
+    /// The packer's function comes next, and is called at once or else by `name`.
+    fn replace_arguments(&mut self, name: Option<Token>) -> Option<()> {
         let mut depth = 0;
         let mut at = self.find(0, |token| {
             depth += i32::from(token.sort == Sort::Function);
@@ -184,7 +203,7 @@ impl Unpacker<'_> {
             let word = word_index(piece, radix).and_then(|index| words.get(index as usize));
             code.extend_from_slice(word.filter(|word| !word.is_empty()).unwrap_or(&piece));
             if code.len() > self.work {
-                self.work = 0;
+                (self.work, self.is_cut) = (0, true);
                 return None;
             }
         }

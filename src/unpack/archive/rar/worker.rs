@@ -13,6 +13,7 @@ use crate::unpack::fields::Fields;
 use crate::unpack::problem::{Limit, Problem};
 use crate::unpack::region::seek_target;
 
+const SHORTEST_READ: usize = 4 << 10;
 const LONGEST_MESSAGE: usize = 256 << 10;
 /// Parsed headers take several times their size in memory.
 const MOST_HEADER_BYTES: u64 = 16 << 20;
@@ -38,6 +39,9 @@ pub(super) enum Message {
 pub(super) struct Remote {
     output: Output,
     replies: Receiver<Vec<u8>>,
+    /// The last reply. Headers are read a few bytes at a time, and each message switches threads.
+    block: Vec<u8>,
+    block_start: u64,
     position: u64,
     size: u64,
 }
@@ -48,16 +52,29 @@ impl Remote {
         replies: Receiver<Vec<u8>>,
         size: u64,
     ) -> Remote {
-        Remote { output: Output(output), replies, position: 0, size }
+        Remote {
+            output: Output(output),
+            replies,
+            block: Vec::new(),
+            block_start: 0,
+            position: 0,
+            size,
+        }
     }
 }
 
 impl Read for Remote {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.output.send(Message::Read(self.position, buffer.len().min(LONGEST_MESSAGE)))?;
-        let bytes = self.replies.recv().map_err(|_| Problem::Stopped)?;
-        self.position += bytes.len() as u64;
-        bytes.as_slice().read(buffer)
+        if !(self.block_start..self.block_start + self.block.len() as u64).contains(&self.position)
+        {
+            let length = buffer.len().clamp(SHORTEST_READ, LONGEST_MESSAGE);
+            self.output.send(Message::Read(self.position, length))?;
+            self.block = self.replies.recv().map_err(|_| Problem::Stopped)?;
+            self.block_start = self.position;
+        }
+        let count = (&self.block[(self.position - self.block_start) as usize..]).read(buffer)?;
+        self.position += count as u64;
+        Ok(count)
     }
 }
 
