@@ -1,6 +1,5 @@
 //! Why signatures could not be compiled, or a database opened or saved.
 
-use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -57,9 +56,4 @@ impl From<Fault> for Error {
 /// A path as it appears in messages and manifests.
 pub(crate) fn shown(path: &Path) -> String {
     printable(path.as_os_str().as_bytes()).into_owned()
-}
-
-/// The error for a file whose content is wrong.
-pub(crate) fn invalid(why: impl Into<String>) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, why.into())
 }

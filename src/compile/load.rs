@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use super::Builder;
 use super::progress::{Listener, Meter, Stage};
-use super::sources::{Bundle, Options};
+use super::sources::Bundle;
 use crate::database::{Database, Manifest, SkipRecord, SourceFile};
 use crate::error::{Error, Reason};
 use crate::rule::{HashRule, Rule};
 use crate::syntax::text::{decode, printable, read_document};
-use crate::syntax::{Cause, FileId, Format, IgnoreList, Place, Reader, Sink, YaraSettings};
+use crate::syntax::{Cause, FileId, Format, IgnoreList, Place, Reader, Sink};
 
 /// How many malformed signatures the manifest lists, and how many unsupported ones.
 const MOST_LISTED: u64 = 5_000;
@@ -21,8 +21,7 @@ pub(super) fn load(
     listener: Option<&Listener>,
 ) -> Result<(Database, Vec<PathBuf>), Error> {
     let meter = Meter::start(listener, Stage::Parsing, bundle.size());
-    let Options { defines, tags, .. } = bundle.options().clone();
-    let mut reader = Reader::new(YaraSettings { defines, tags });
+    let mut reader = Reader::default();
     let mut files: Vec<(FileId, Format)> = bundle.formats().collect();
     files.sort_by_key(|(_, format)| format.turn());
     let manifest = bundle.manifest();
@@ -60,12 +59,15 @@ impl Loader {
     ) -> Result<(), Error> {
         let is_one_off = matches!(format, Format::TextPattern | Format::HexPattern);
         self.last_skipped = None;
+        let settings = self.bundle.settings(file);
         let outcome = self.bundle.open(file).and_then(|stored| {
             let stored = meter.watch(stored);
             match format {
-                _ if is_one_off => reader.read(format, file, BufReader::new(stored), self),
+                _ if is_one_off => {
+                    reader.read(format, file, BufReader::new(stored), &settings, self)
+                }
                 Format::Ignore => self.ignored.read(decoded(stored)?),
-                _ => reader.read(format, file, decoded(stored)?, self),
+                _ => reader.read(format, file, decoded(stored)?, &settings, self),
             }
         });
         match outcome {
@@ -160,12 +162,15 @@ impl Sink for Loader {
         self.manifest.other_releases += 1;
     }
 
-    fn include(&mut self, from: FileId, path: &[u8]) -> Result<(FileId, Vec<u8>), String> {
-        let file = self.bundle.include(from, path).map_err(|error| error.to_string())?;
+    fn include(&mut self, from: FileId, path: &[u8]) -> io::Result<FileId> {
+        let file = self.bundle.include(from, path)?;
         if file.0 == self.manifest.sources.len() {
             self.manifest.sources.push(self.bundle.describe(file));
         }
-        let document = self.bundle.open(file).and_then(decoded).and_then(read_document);
-        Ok((file, document.map_err(|error| error.to_string())?))
+        Ok(file)
+    }
+
+    fn document(&self, file: FileId) -> io::Result<Vec<u8>> {
+        read_document(decoded(self.bundle.open(file)?)?)
     }
 }

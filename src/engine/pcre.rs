@@ -5,6 +5,9 @@
 
 use std::io;
 use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use rustix::time::{ClockId, clock_gettime};
 
 use crate::content::Source;
 use crate::rule::{Backtracker, Pcre, Runner};
@@ -17,6 +20,9 @@ const MOST_PASSES: u64 = 16;
 const FREE_BYTES: u64 = 1 << 20;
 /// What it costs, in bytes gone over, to fill the engine's cache of states.
 const RESTART: u64 = 16 << 10;
+/// The processor time that PCRE2 may take for any subject, and for each of its bytes besides.
+const FREE_TIME: Duration = Duration::from_secs(1);
+const TIME_PER_BYTE: Duration = Duration::from_micros(1);
 
 /// Why the matches could not be counted.
 #[derive(Debug, thiserror::Error)]
@@ -27,6 +33,32 @@ pub(super) enum Stop {
     Size,
     #[error(transparent)]
     Io(#[from] io::Error),
+}
+
+/// Bounds the work that PCRE2's count of steps misses: a run of one class is a single step.
+struct Deadline {
+    on_processor: Duration,
+    /// Processor time takes a system call to read, and cannot have run out before this.
+    earliest: Instant,
+}
+
+impl Deadline {
+    fn after(time: Duration) -> Deadline {
+        Deadline { on_processor: processor_time() + time, earliest: Instant::now() + time }
+    }
+
+    fn check(&mut self) -> Result<(), Stop> {
+        let now = Instant::now();
+        if now >= self.earliest {
+            self.earliest =
+                now + self.on_processor.checked_sub(processor_time()).ok_or(Stop::Work)?;
+        }
+        Ok(())
+    }
+}
+
+fn processor_time() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
 }
 
 /// The bytes that an expression is run on. Positions count from their start.
@@ -66,7 +98,10 @@ impl<'a> Subject<'a> {
         }
         let text = self.source.read(self.range.start, self.length() as usize)?;
         let regex = pcre.backtracker.compiled().ok_or(Stop::Work)?;
-        self.count_by(counts, |this, from| this.backtracked_end(&regex, &text, from, anchored))
+        let mut deadline = Deadline::after(FREE_TIME + TIME_PER_BYTE * text.len() as u32);
+        self.count_by(counts, |this, from| {
+            this.backtracked_end(&regex, &text, from, anchored, &mut deadline)
+        })
     }
 
     fn length(&self) -> u64 {
@@ -96,9 +131,11 @@ impl<'a> Subject<'a> {
         text: &[u8],
         from: u64,
         anchored: bool,
+        deadline: &mut Deadline,
     ) -> Result<Option<u64>, Stop> {
         let last = if anchored { from } else { self.last_start };
         for start in (from..=last).step_by(Backtracker::WINDOW) {
+            deadline.check()?;
             if let Some(found) = regex.find_at(text, start as usize).map_err(|_| Stop::Work)? {
                 return Ok((found.start() as u64 <= self.last_start).then_some(found.end() as u64));
             }

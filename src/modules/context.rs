@@ -1,6 +1,6 @@
 //! One object as the modules see it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
 use std::ops::Range;
 
@@ -63,6 +63,20 @@ impl<'s> Context<'s> {
 
     fn interrupt(&self, interruption: Interruption) {
         self.interruption.borrow_mut().get_or_insert(interruption);
+    }
+
+    /// What `memo` holds, worked out now if need be. A result that was cut short is not kept, or
+    /// the next to ask would take it for undefined.
+    pub(super) fn remember<'m, T>(
+        &self,
+        memo: &'m OnceCell<Option<T>>,
+        work_out: impl FnOnce() -> Option<T>,
+    ) -> Option<&'m T> {
+        if let Some(known) = memo.get() {
+            return known.as_ref();
+        }
+        let value = work_out();
+        self.interruption.borrow().is_none().then(|| memo.get_or_init(|| value))?.as_ref()
     }
 
     /// The first thing that went wrong since the last call.

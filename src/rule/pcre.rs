@@ -42,9 +42,9 @@ pub(crate) struct Backtracker {
 impl Backtracker {
     /// How many starts one search tries, unless it is anchored.
     ///
-    /// PCRE2 counts its steps afresh at each start, which bounds nothing over a whole file. So the
-    /// pattern itself steps over the starts, and one count covers them all.
-    pub(crate) const WINDOW: usize = 1 << 15;
+    /// A search cannot be interrupted, and one step of it may go over the whole subject. So the
+    /// pattern itself steps over a few starts, and the caller looks at the clock in between.
+    pub(crate) const WINDOW: usize = 128;
 
     /// The error is PCRE2's message, and the offset in `text` that it is about.
     pub(crate) fn new(

@@ -8,7 +8,7 @@ use super::{Field, FileId, Parsed, Place, Problem, Sink};
 use crate::content::Digest;
 use crate::rule::{HashRule, Rule, Subject};
 
-const MAX_NAME: usize = 1024;
+pub(super) const MAX_NAME: usize = 1024;
 
 /// One line of such a file, and where its signature goes.
 pub(crate) struct Entry<'a> {

@@ -1,5 +1,7 @@
 //! Which format a file has, by the end of its name.
 
+use std::path::Path;
+
 use super::clamav;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,4 +52,9 @@ impl Format {
             _ => 1,
         }
     }
+}
+
+/// The end of a file's name, in lower case.
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }

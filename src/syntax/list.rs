@@ -10,7 +10,7 @@ use crate::rule::{Pattern, Rule, Scope, Sequence};
 type Doubt = (fn(&[u8]) -> bool, &'static str);
 
 /// What may be meant, or may be an accident of saving the file. Each is told once for a file.
-const DOUBTS: [Doubt; 2] = [
+const DOUBTS: [Doubt; 3] = [
     (
         |line| line.trim_ascii() != line,
         "white space at either end of a line is part of its literal",
@@ -19,6 +19,7 @@ const DOUBTS: [Doubt; 2] = [
         |line| str::from_utf8(line).is_err(),
         "this line is not UTF-8, and matches only these very bytes",
     ),
+    (literal::is_decomposed, literal::DECOMPOSED),
 ];
 
 /// One literal to a line. `#` starts no comment, since `#!/bin/sh` is a likely literal.

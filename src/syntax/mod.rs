@@ -21,7 +21,7 @@ mod yara;
 pub(crate) use diagnostic::{Cause, FileId, Place};
 use diagnostic::{Locator, Parsed, Problem};
 use field::Field;
-pub(crate) use format::Format;
+pub(crate) use format::{Format, extension};
 pub(crate) use ignore::IgnoreList;
 pub(crate) use reader::Reader;
 pub(crate) use sink::Sink;

@@ -2,26 +2,24 @@
 
 use std::io::{self, BufRead};
 
-use super::text::{MAX_LINE, read_document, unreadable};
+use super::text::{MAX_LINE, invalid, read_document};
 use super::{FileId, Format, Sink, checksums, clamav, list, native, yara};
 
 /// The front ends of one compilation, with what they keep from one file to the next.
+#[derive(Default)]
 pub(crate) struct Reader {
     clamav: clamav::Reader,
     yara: yara::Reader,
 }
 
 impl Reader {
-    pub(crate) fn new(settings: yara::Settings) -> Reader {
-        Reader { clamav: clamav::Reader::default(), yara: yara::Reader::new(settings) }
-    }
-
     /// Reads one decoded file. An ignore list holds no signatures: it goes to an `IgnoreList`.
     pub(crate) fn read(
         &mut self,
         format: Format,
         file: FileId,
         input: impl BufRead,
+        settings: &yara::Settings,
         sink: &mut dyn Sink,
     ) -> io::Result<()> {
         match format {
@@ -31,7 +29,7 @@ impl Reader {
             Format::TextPattern => list::one_off(file, &argument(input)?, list::text_pattern, sink),
             Format::HexPattern => list::one_off(file, &argument(input)?, list::hex_pattern, sink),
             Format::ClamAv(format) => self.clamav.read(format, file, input, sink)?,
-            Format::Yara => self.yara.read(file, read_document(input)?, sink),
+            Format::Yara => self.yara.read(file, read_document(input)?, settings, sink),
             Format::Ignore => {}
         }
         Ok(())
@@ -41,7 +39,7 @@ impl Reader {
 fn argument(input: impl BufRead) -> io::Result<Vec<u8>> {
     let mut text = Vec::new();
     if io::Read::read_to_end(&mut input.take(MAX_LINE as u64 + 1), &mut text)? > MAX_LINE {
-        return Err(unreadable(format!("the pattern is longer than {} MiB", MAX_LINE >> 20)));
+        return Err(invalid(format!("the pattern is longer than {} MiB", MAX_LINE >> 20)));
     }
     Ok(text)
 }

@@ -1,5 +1,7 @@
 //! What every front end writes to.
 
+use std::io;
+
 use super::{Cause, FileId, Place};
 use crate::rule::{HashRule, Rule};
 
@@ -22,7 +24,9 @@ pub(crate) trait Sink {
     /// Counts a signature that its author meant for other releases of ClamAV.
     fn leave_out(&mut self);
 
-    /// Reads the file that `from` names as `path`, as `text::read_document` does, and embeds it
-    /// with the other sources. The error says why it cannot be read.
-    fn include(&mut self, from: FileId, path: &[u8]) -> Result<(FileId, Vec<u8>), String>;
+    /// Finds the file that `from` names as `path`, and embeds it with the other sources.
+    fn include(&mut self, from: FileId, path: &[u8]) -> io::Result<FileId>;
+
+    /// Reads an included file, as `text::read_document` does.
+    fn document(&self, file: FileId) -> io::Result<Vec<u8>>;
 }

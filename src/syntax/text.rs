@@ -23,7 +23,7 @@ pub(crate) fn decode(mut input: impl Read) -> io::Result<impl Read> {
     input.by_ref().take(4).read_to_end(&mut head)?;
     let unmarked = match head[..] {
         [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] | [1..=255, 0, 0, 0] | [0, 0, 0, 1..=255] => {
-            return Err(unreadable("the file looks like UTF-32 or binary data; save it as UTF-8"));
+            return Err(invalid("the file looks like UTF-32 or binary data; save it as UTF-8"));
         }
         [1..=255, 0, 1..=255, 0] => Some(UTF_16LE),
         [0, 1..=255, 0, 1..=255] => Some(UTF_16BE),
@@ -36,8 +36,8 @@ pub(crate) fn decode(mut input: impl Read) -> io::Result<impl Read> {
         .build(io::Cursor::new(head).chain(input)))
 }
 
-/// The error for a file whose text cannot be used, which is no failure to read it.
-pub(super) fn unreadable(why: impl Into<String>) -> io::Error {
+/// The error for a file whose content cannot be used, which is no failure to read it.
+pub(crate) fn invalid(why: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, why.into())
 }
 
@@ -51,7 +51,7 @@ pub(crate) fn read_document(input: impl BufRead) -> io::Result<Vec<u8>> {
     }
     if lines.input.limit() == 0 {
         let limit = MAX_DOCUMENT >> 20;
-        return Err(unreadable(format!("the file is larger than {limit} MiB; split it")));
+        return Err(invalid(format!("the file is larger than {limit} MiB; split it")));
     }
     Ok(document)
 }

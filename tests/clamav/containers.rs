@@ -94,3 +94,24 @@ fn a_damaged_container_is_an_error() {
         assert!(error.contains(name) && error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_container_past_a_limit_is_refused_by_its_headers() {
+    let member = |name: &str, size: u64| {
+        let mut header = tar::Header::new_old();
+        header.set_path(name).unwrap();
+        header.set_size(size);
+        header.set_cksum();
+        header.as_bytes().to_vec()
+    };
+    for (body, cause) in [
+        (member("a.ndb", (2 << 30) + 1), "it holds over 2 GiB of signatures"),
+        (member("other", 4 << 30), "it unpacks to over 4 GiB"),
+        (member("a.info", (4 << 20) + 1), "its `.info` member has over 4 MiB"),
+        (member("other", 0).repeat(10_001), "it has over 10000 members"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("a.cld", with_header(1, "X", &body));
+        sandbox.run("inspect a.cld").exits(2).says(&format!("a.cld: {cause}"));
+    }
+}

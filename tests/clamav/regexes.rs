@@ -30,7 +30,7 @@ pub fn matching() -> Vec<Case> {
             "Abc\ndef\n",
             "1",
             &["0/abc/i", "0/c.d/s", "0/^def$/m", "0/def$/", "0/A b c # note/x", "0/[$]|f\\n$/E"],
-            &["0/abc/", "0/c.d/", "0/^def/", "0/def$/E", "0/key/A"],
+            &["0/abc/", "0/c.d/", "0/^def/", "0/def$/E", "0/[d:]ef$/E", "0/key/A"],
         ),
         triggered("a;b/c", "1", &["0/a\\x3bb\\/c/", "0/a;b/", "0/b/c/"], &["0/a;c/"]),
         triggered(
@@ -112,6 +112,12 @@ fn hitting_the_work_limit_makes_the_file_incomplete() {
 fn the_work_limit_covers_all_starts_together() {
     let report = scan("0/(?<!b)a+?(?=b)/", b"key ".chain(io::repeat(b'a').take(1 << 20)));
     assert_eq!(report.status(), Status::Incomplete);
+}
+
+#[test]
+fn work_that_pcre2_does_not_count_is_limited_too() {
+    let input = b"key ".chain(io::repeat(b'a').take(1 << 20)).chain(&b" a=cb"[..]);
+    assert_eq!(scan(r"0/(\w+)=\1b/", input).status(), Status::Incomplete);
 }
 
 #[test]

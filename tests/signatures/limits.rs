@@ -1,6 +1,9 @@
 //! Signature text past each stated limit is refused, and the rest still loads.
 
-use super::{compile, refusal, skipped};
+use std::fs::File;
+use std::os::unix::fs::symlink;
+
+use super::{Sandbox, compile, refusal, skipped};
 
 #[test]
 fn text_past_a_limit_is_refused_by_name() {
@@ -25,6 +28,7 @@ fn text_past_a_limit_is_refused_by_name() {
         ),
         ("a.ldb", logical("0".to_owned() + &";6162".repeat(64)), "over 64 subsignatures"),
         ("a.toml", format!("[[signature]]\nall = {}", nested("[{all=", "1", "}]")), "invalid TOML"),
+        ("a.toml", format!("[[signature]]\nany = [{}]", "1,".repeat(1 << 19)), "longer than 1 MiB"),
     ];
     for (name, text, cause) in cases {
         let message = refusal(name, text);
@@ -41,8 +45,41 @@ fn a_flood_of_bad_lines_is_counted_but_not_all_listed() {
 
 #[test]
 fn macros_cannot_multiply_without_bound() {
-    let group = format!("Member:0:$1:{}\n", "61".repeat(1000)).repeat(4200);
-    let database =
-        compile(&[("a.ndb", &*group), ("a.ldb", "N;Target:0;0&1;6263;${2-3}1$"), ("b.list", "b")]);
-    assert!(skipped(&database)[0].contains("macros expand to over 4 MiB"));
+    let bytes = "61".repeat(1000);
+    for member in [format!("6162({bytes}|6262)"), bytes] {
+        let group = format!("Member:0:$1:{member}\n").repeat(4200);
+        let logical = "N;Target:0;0&1;6263;${2-3}1$";
+        let database = compile(&[("a.ndb", &*group), ("a.ldb", logical), ("b.list", "b")]);
+        assert!(skipped(&database)[0].contains("macros expand to over 4 MiB"));
+    }
+}
+
+#[test]
+fn large_sources_are_refused_by_their_sizes() {
+    for (sizes, cause) in [
+        (&[(2 << 30) + 1][..], "0.ndb: it holds over 2 GiB"),
+        (&[2 << 30; 5], "4.ndb: with it the sources come to over 8 GiB"),
+    ] {
+        let sandbox = Sandbox::new();
+        for (number, &size) in sizes.iter().enumerate() {
+            File::create(sandbox.mkdir("db").join(format!("{number}.ndb")))
+                .unwrap()
+                .set_len(size)
+                .unwrap();
+        }
+        sandbox.run("inspect db").exits(2).says(cause);
+    }
+}
+
+#[test]
+fn links_between_folders_do_not_multiply_the_search() {
+    let sandbox = Sandbox::new();
+    for level in 0..30 {
+        for name in ["a", "b"] {
+            symlink(format!("../{}", level + 1), sandbox.mkdir(level.to_string()).join(name))
+                .unwrap();
+        }
+    }
+    sandbox.write("30/a.list", "one");
+    assert_eq!(sandbox.run("inspect 0 --format json").exits(0).rows()[0]["signatures"], 1);
 }

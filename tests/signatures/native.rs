@@ -103,3 +103,33 @@ fn a_syntax_error_costs_only_its_own_signature() {
         assert!(message.starts_with("a.toml:6:") || message.starts_with("a.toml:4:"), "{message}");
     }
 }
+
+#[test]
+fn a_syntax_error_elsewhere_does_not_part_a_signature_from_its_tables() {
+    let whole = signature("text = 'a'\n[[signature.all]]\ntext = 'b'");
+    let database = compile(&[("a.toml", whole + "[[signature]]\nname = ")]);
+    assert_eq!([detected(&database, "a").len(), detected(&database, "ab").len()], [0, 1]);
+    assert_eq!(skipped(&database).len(), 1);
+}
+
+#[test]
+fn a_large_file_loads_whole_and_keeps_its_places() {
+    let padded = signature(&format!("text = 'a' # {}", ".".repeat(300 << 10)));
+    let database = compile(&[("a.toml", padded.repeat(9) + &signature("text = ''"))]);
+    assert_eq!(database.signature_count(), 9);
+    assert_eq!(skipped(&database), ["a.toml:30:8: S: the text is empty"]);
+}
+
+#[test]
+fn decomposed_text_gets_one_warning_for_each_file() {
+    let notes = |text: &str| {
+        let native = signature(&format!("text = '{text}'")).repeat(2);
+        let database = compile(&[("a.list", format!("{text}\n{text}s")), ("a.toml", native)]);
+        assert_eq!(detected(&database, text).len(), 2);
+        database.diagnostics().unwrap().notes().to_vec()
+    };
+    assert_eq!(notes("caf\u{e9}"), super::NOTHING);
+    let [list, native] = notes("cafe\u{301}").try_into().unwrap();
+    assert!(list.contains("a.list:1: ") && list.contains("NFC"), "{list}");
+    assert!(native.contains("a.toml:3: ") && native.contains("NFC"), "{native}");
+}

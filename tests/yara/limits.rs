@@ -7,6 +7,7 @@ use weirscan::{Report, ScanOptions, Scanner, Status};
 use crate::case::compile;
 use crate::files::{found, scan};
 use crate::support::Sandbox;
+use crate::support::executables::{Elf, patched};
 
 fn report(source: &str, input: &[u8]) -> Report {
     Scanner::new(&compile(source).unwrap(), ScanOptions::default()).scan_bytes(input)
@@ -42,12 +43,29 @@ fn deep_conditions_run_or_are_refused() {
         assert_eq!(report(&source, b"x").status(), Status::Infected);
     }
     assert_refused(&nested(100_000), "too many nested expressions");
-    for link in ["1 + ", "not ", "-", "1 == ", "\"a\" contains "] {
+    let plain = ["1 + ", "not ", "-", "1 == ", "\"a\" contains ", "1contains ", "1.contains "];
+    for link in plain.into_iter().chain(["f(1, 1) + ", "(1 or 1) == "]) {
         assert_refused(&chained(link, 100_000), "more than 200 operators");
     }
     let towers =
         (0..20).fold("1".to_owned(), |inner, _| format!("({inner}{} or 1)", " + 1".repeat(190)));
-    assert_refused(&rule(&towers), "nests more than 200 deep");
+    assert_refused(&rule(&towers), "more than 200 operators");
+    assert_refused(&chained("1 or ", 1 << 20), "the rule is longer than 4 MiB");
+}
+
+#[test]
+fn long_names_are_refused_in_few_words() {
+    let name = "n".repeat(1025);
+    let path = format!("import \"pe\" {}", rule(&format!("pe{}", ".a".repeat(100_000))));
+    for (source, cause) in [
+        (format!("rule {name} {{ condition: true }}"), "longer than 1024 bytes"),
+        (rule(&name), "longer than 1024 bytes"),
+        (rule(&format!("${name}")), "longer than 1024 bytes"),
+        (path, "pe.a is not a field"),
+    ] {
+        let error = compile(&source).unwrap_err();
+        assert!(error.contains(cause) && error.len() < 300, "{error}");
+    }
 }
 
 #[test]
@@ -63,8 +81,23 @@ fn deep_and_large_strings_are_refused() {
     );
     assert_refused(&string("/((a{1000}){1000}){1000}/".to_owned()), "too large");
     assert_refused(&string("/(((){500}){500}){500}/".to_owned()), "too large");
+    assert_refused(&string(format!("/{}/", "a{500}".repeat(150_000))), "too large");
     assert_refused(&string(format!("\"{}\"", "a".repeat(8193))), "longer than 8192 bytes");
     assert_refused(&string(format!("\"{}\" xor wide ascii", "a".repeat(8192))), "too large");
+}
+
+#[test]
+fn the_automata_of_a_file_count_against_its_size() {
+    let rule = |number| format!("rule r{number} {{ condition: \"\" matches /(a{{200}}){{200}}/ }}");
+    assert_refused(&(0..200).map(rule).collect::<String>(), "too large in all");
+}
+
+#[test]
+fn a_file_that_is_included_over_and_over_is_read_once() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rules/a.yar", "include \"b.inc\"\n".repeat(20_000));
+    sandbox.write("rules/b.inc", rule("true") + &" ".repeat(4 << 20));
+    assert_eq!(found(&scan(&sandbox, "x")), ["r"]);
 }
 
 #[test]
@@ -116,6 +149,21 @@ fn a_loop_without_end_makes_the_file_incomplete() {
         &report(&format!("import \"console\" {endless}"), b"x"),
         "more work than the limit",
     );
+}
+
+#[test]
+fn a_value_that_ran_out_of_work_is_not_remembered_as_undefined() {
+    const NAME: usize = 60_000;
+    let text = [vec![0], vec![b'a'; NAME], vec![0; 3], [1, 0, 0, 0].repeat(4 * 300)].concat();
+    let mut file = Elf { text, ..Elf::default() }.bytes();
+    // Makes `.strtab` one long name, and `.dynsym` 300 imports of it.
+    let table = file.len() - 5 * 40;
+    for (section, offset, size) in [(2, 0, NAME + 2), (4, NAME + 4, 16 * 300)] {
+        let extent = [Elf::TEXT + offset, size].map(|number| (number as u32).to_le_bytes());
+        file = patched(file, table + 40 * section + 16, extent.as_flattened());
+    }
+    let source = format!("import \"elf\" {}", rule("elf.import_md5() != \"\""));
+    assert_incomplete(&report(&source, &file), "more work than the limit");
 }
 
 #[test]

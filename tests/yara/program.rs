@@ -82,6 +82,20 @@ fn external_variables_are_typed_and_stay_in_a_database() {
 }
 
 #[test]
+fn the_tags_and_variables_of_a_database_do_not_reach_the_rules_beside_it() {
+    let sandbox = dressed();
+    for name in ["One", "Two"] {
+        sandbox.write("a.yar", format!("rule {name} : t {{ condition: owner == \"{name}\" }} rule Off {{ condition: true }}"));
+        sandbox.run(&format!("compile a.yar --tag t --define owner={name} -o {name}.wdb")).exits(0);
+    }
+    sandbox.run("compile One.wdb Two.wdb rules.yar -o all.wdb").exits(0);
+    for databases in ["One.wdb -d Two.wdb -d rules.yar", "all.wdb -e absent"] {
+        let run = sandbox.run(&format!("scan -d {databases} sample"));
+        assert_eq!(found(&run), ["Dressed", "One", "Other", "Two", "Untagged"]);
+    }
+}
+
+#[test]
 fn rules_know_the_name_of_each_file() {
     let sandbox = dressed();
     sandbox.write(

@@ -16,9 +16,9 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::database::{Fault, Manifest, SignatureContainer, SourceFile};
-use crate::error::{invalid, shown};
-use crate::syntax::text::{MAX_DOCUMENT, printable};
-use crate::syntax::{FileId, Format};
+use crate::error::shown;
+use crate::syntax::text::{MAX_DOCUMENT, invalid, printable};
+use crate::syntax::{FileId, Format, YaraSettings};
 
 const VERSION: u32 = 1;
 /// The most that one file may hold, or unpack to.
@@ -57,11 +57,44 @@ struct Stored {
     compressed_size: usize,
     /// The file that each of its includes led to.
     includes: BTreeMap<String, usize>,
+    /// The options that it had in the database that it came from.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    defines: Vec<(String, String)>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    tags: Vec<String>,
     #[serde(skip)]
     frame: Arc<Vec<u8>>,
     /// Where it was just read from; a file out of a database has no such place.
     #[serde(skip)]
     path: Option<PathBuf>,
+}
+
+impl Stored {
+    /// Its own options, as those of the whole bundle override them.
+    fn settings(&self, options: &Options) -> YaraSettings {
+        let tags = if options.tags.is_empty() { &self.tags } else { &options.tags };
+        YaraSettings { defines: [&self.defines[..], &options.defines].concat(), tags: tags.clone() }
+    }
+}
+
+/// Refuses a file of `size` bytes if it is too large, alone or after `before` bytes of others.
+pub(super) fn check_size(size: u64, before: u64) -> io::Result<()> {
+    if size > MAX_FILE {
+        Err(too_large(format!("it holds over {} GiB of signatures", MAX_FILE >> 30)))
+    } else if before + size > MAX_TOTAL {
+        Err(too_large(format!("with it the sources come to over {} GiB", MAX_TOTAL >> 30)))
+    } else {
+        Ok(())
+    }
+}
+
+/// What is the same for a file under all its names.
+pub(super) fn identity(metadata: &Metadata) -> (u64, u64) {
+    (metadata.dev(), metadata.ino())
+}
+
+pub(super) fn too_large(why: String) -> io::Error {
+    io::Error::new(io::ErrorKind::FileTooLarge, why)
 }
 
 pub(crate) struct Bundle {
@@ -80,6 +113,10 @@ impl Bundle {
 
     pub(crate) fn options(&self) -> &Options {
         &self.index.options
+    }
+
+    pub(crate) fn settings(&self, file: FileId) -> YaraSettings {
+        self.index.files[file.0].settings(self.options())
     }
 
     /// The size of all files before compression.
@@ -115,7 +152,7 @@ impl Bundle {
         format: &str,
         input: impl Read,
     ) -> io::Result<FileId> {
-        let identity = (metadata.dev(), metadata.ino());
+        let identity = identity(metadata);
         if let Some(&file) = self.on_disk.get(&identity) {
             return Ok(file);
         }
@@ -130,12 +167,8 @@ impl Bundle {
     }
 
     fn push(&mut self, file: Stored) -> io::Result<FileId> {
-        self.size = self.size.saturating_add(file.size);
-        if file.size > MAX_FILE {
-            return Err(invalid(format!("it holds over {} GiB of signatures", MAX_FILE >> 30)));
-        } else if self.size > MAX_TOTAL {
-            return Err(invalid(format!("the sources come to over {} GiB", MAX_TOTAL >> 30)));
-        }
+        check_size(file.size, self.size)?;
+        self.size += file.size;
         self.index.files.push(file);
         Ok(FileId(self.index.files.len() - 1))
     }
@@ -227,13 +260,13 @@ impl Bundle {
                 *included =
                     first + Some(*included).filter(|&id| id < count).ok_or(Fault::Inconsistent)?;
             }
+            if Format::named(&file.format) == Some(Format::Yara) {
+                YaraSettings { defines: file.defines, tags: file.tags } =
+                    file.settings(&index.options);
+            }
             self.push(file)?;
         }
         self.index.containers.extend(index.containers);
-        self.index.options.defines.splice(..0, index.options.defines);
-        if self.index.options.tags.is_empty() {
-            self.index.options.tags = index.options.tags;
-        }
         Ok(())
     }
 }

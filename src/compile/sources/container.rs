@@ -11,12 +11,13 @@ use std::path::{Path, PathBuf};
 use flate2::bufread::GzDecoder;
 
 use super::Bundle;
-use super::listing::extension;
+use super::bundle::{check_size, too_large};
 use crate::compile::progress::{Meter, Watched};
 use crate::content::{Algorithm, Digest, Hasher};
 use crate::database::SignatureContainer;
-use crate::error::{Error, invalid, shown};
-use crate::syntax::Format;
+use crate::error::{Error, shown};
+use crate::syntax::text::invalid;
+use crate::syntax::{Format, extension};
 
 pub(super) const EXTENSIONS: [&str; 3] = ["cvd", "cld", "cud"];
 const HEADER: usize = 512;
@@ -88,7 +89,12 @@ fn add(path: &Path, header: &Header, bundle: &mut Bundle, meter: &Meter<'_>) -> 
     } else {
         add_members(path, &mut body, bundle)
     };
-    io::copy(&mut body.take(MAX_UNPACKED), &mut io::sink())?;
+    if added.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::FileTooLarge) {
+        return added;
+    }
+    if header.md5.is_some() {
+        io::copy(&mut body.take(MAX_UNPACKED), &mut io::sink())?;
+    }
     if md5.map(Hasher::finish) != header.md5 {
         return Err(damaged("its checksum does not match"));
     }
@@ -96,23 +102,29 @@ fn add(path: &Path, header: &Header, bundle: &mut Bundle, meter: &Meter<'_>) -> 
 }
 
 fn add_members(path: &Path, archive: impl Read, bundle: &mut Bundle) -> io::Result<()> {
-    let mut archive = tar::Archive::new(archive.take(MAX_UNPACKED));
+    let mut archive = tar::Archive::new(archive);
     let (mut info, mut digests) = (None, BTreeMap::new());
     for (count, member) in archive.entries()?.raw(true).enumerate() {
-        if count == MAX_MEMBERS {
-            return Err(invalid(format!("it has over {MAX_MEMBERS} members")));
-        }
         let member = member?;
+        let size = member.size();
+        if count == MAX_MEMBERS {
+            return Err(too_large(format!("it has over {MAX_MEMBERS} members")));
+        } else if member.raw_file_position().saturating_add(size) > MAX_UNPACKED {
+            return Err(too_large(format!("it unpacks to over {} GiB", MAX_UNPACKED >> 30)));
+        }
         let name = member.path()?.into_owned();
         let format = extension(&name);
         let mut sha256 = Hasher::new(Algorithm::Sha256);
         let mut input = Watched { input: member, watcher: |bytes: &[u8]| sha256.update(bytes) };
         let is_wanted =
             Format::named(&format).is_some() && (bundle.options().pua || !Format::is_pua(&format));
-        if format == "info" {
-            input.take(MAX_INFO).read_to_string(info.insert(String::new()))?;
+        if format == "info" && size > MAX_INFO {
+            return Err(too_large(format!("its `.info` member has over {} MiB", MAX_INFO >> 20)));
+        } else if format == "info" {
+            input.read_to_string(info.insert(String::new()))?;
             continue;
         } else if is_wanted {
+            check_size(size, bundle.size())?;
             bundle.add(format!("{}/{}", shown(path), shown(&name)), &format, input)?;
         } else {
             io::copy(&mut input, &mut io::sink())?;

@@ -3,17 +3,17 @@
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, WalkDir};
 
+use super::bundle::{check_size, identity};
 use super::container::{self, Header};
 use super::{Bundle, built_in};
 use crate::compile::progress::Meter;
 use crate::database::{self, Access, Envelope, Fault};
 use crate::error::{Error, Reason, shown};
-use crate::syntax::Format;
+use crate::syntax::{Format, extension};
 
 /// One thing that the user asked for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,7 +45,6 @@ pub(crate) struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     pub(crate) fn of(inputs: &'a [Input], excluded: &[PathBuf]) -> Result<Listing<'a>, Error> {
-        let identity = |metadata: &Metadata| (metadata.dev(), metadata.ino());
         let excluded: Vec<_> = excluded.iter().flat_map(|path| path.metadata()).collect();
         let mut files = Vec::new();
         for input in inputs {
@@ -69,7 +68,7 @@ impl<'a> Listing<'a> {
 
     /// The size of the files on disk.
     pub(crate) fn size(&self) -> u64 {
-        self.files.iter().map(|file| file.metadata.len()).sum()
+        self.files.iter().map(|file| file.metadata.len()).fold(0, u64::saturating_add)
     }
 
     /// Whether a file may include others, so that their size says little.
@@ -97,6 +96,7 @@ impl<'a> Listing<'a> {
         access: Access,
         meter: &Meter<'_>,
     ) -> Result<Vec<&Path>, Error> {
+        self.check_sizes()?;
         self.add_patterns(bundle).map_err(Fault::from)?;
         let mut outdated = Vec::new();
         let mut containers = Vec::new();
@@ -128,6 +128,17 @@ impl<'a> Listing<'a> {
         Ok(outdated)
     }
 
+    /// Refuses at once what the bundle would refuse only after reading it.
+    fn check_sizes(&self) -> Result<(), Error> {
+        let mut total = 0;
+        for file in self.files.iter().filter(|file| matches!(file.role, Role::Source(_))) {
+            let size = file.metadata.len();
+            check_size(size, total).map_err(|error| Error::in_file(&file.path, error))?;
+            total += size;
+        }
+        Ok(())
+    }
+
     fn add_patterns(&self, bundle: &mut Bundle) -> io::Result<()> {
         for (index, input) in self.inputs.iter().enumerate() {
             match input {
@@ -157,9 +168,17 @@ fn walk(folder: &Path) -> Result<Vec<Listed>, Error> {
         let name = entry.file_name().as_bytes();
         name.starts_with(b".") || name.starts_with(b"tmp.") && entry.file_type().is_dir()
     };
+    // Links that fan out and join again would multiply the ways to a folder.
+    let mut folders = foldhash::HashSet::default();
+    let mut is_new = |entry: &DirEntry| {
+        !entry.file_type().is_dir()
+            || entry.path().metadata().map_or(true, |metadata| folders.insert(identity(&metadata)))
+    };
     let walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
     let mut files = Vec::new();
-    for entry in walk.filter_entry(|entry| entry.depth() == 0 || !is_set_aside(entry)) {
+    for entry in
+        walk.filter_entry(|entry| (entry.depth() == 0 || !is_set_aside(entry)) && is_new(entry))
+    {
         let path = match entry {
             Ok(entry) if entry.file_type().is_file() => entry.into_path(),
             Ok(_) => continue,
@@ -189,10 +208,6 @@ fn is_hidden(path: &Path) -> bool {
 pub(crate) fn has_signature_extension(path: &Path) -> bool {
     let extension = extension(path);
     container::EXTENSIONS.contains(&&*extension) || Format::named(&extension).is_some()
-}
-
-pub(super) fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
 /// What a file is. One that the user names is a database if it starts like one, whatever its name.

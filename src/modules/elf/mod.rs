@@ -122,7 +122,7 @@ fn string(context: &Context, reader: &Reader, table: Range<u64>, index: u32) -> 
 }
 
 fn dynamic_table(context: &Context) -> Option<(u64, u64)> {
-    *context.elf.dynamic.get_or_init(|| {
+    let find = || {
         let (elf, reader) = (header(context)?, Reader::new(context));
         let table = segments(context)?.iter().rfind(|s| s.segment_type == PT_DYNAMIC.0)?.offset;
         let mut count = 0;
@@ -134,7 +134,8 @@ fn dynamic_table(context: &Context) -> Option<(u64, u64)> {
             }
         }
         Some((table, count))
-    })
+    };
+    context.remember(&context.elf.dynamic, find).copied()
 }
 
 fn dynamic_count<'a>(context: &'a Context, _: Arguments) -> Option<Value<'a>> {

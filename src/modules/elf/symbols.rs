@@ -17,8 +17,8 @@ const MAX_IMPORT_BYTES: usize = 16 << 20;
 
 pub(super) const FIELDS: &[Field] =
     &[Field::function("elf.import_md5", &[], Text, |context, _| {
-        let hash = context.elf.symbols.import_hash.get_or_init(|| import_hash(context));
-        Some(hash.as_ref()?.as_bytes().into())
+        let hash = context.remember(&context.elf.symbols.import_hash, || import_hash(context));
+        Some(hash?.as_bytes().into())
     })];
 
 macro_rules! table_fields {

@@ -75,5 +75,5 @@ fn part<'a, T>(
     parse: impl FnOnce(&Reader, &Pe) -> Option<T>,
 ) -> Option<&'a T> {
     let pe = headers(context)?;
-    memo.get_or_init(|| parse(&Reader::new(context), pe)).as_ref()
+    context.remember(memo, || parse(&Reader::new(context), pe))
 }

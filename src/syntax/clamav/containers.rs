@@ -139,6 +139,8 @@ fn regex(field: Field<'_>) -> Parsed<Regex> {
             if is_syntax { text.write_char(byte.into()) } else { write!(text, "\\x{byte:02x}") };
     }
     let regex = Regex::new(text);
-    regex.forward().ok_or_else(|| field.expected("a regular expression"))?;
+    regex
+        .forward()
+        .ok_or_else(|| field.malformed("the regular expression is wrong or too large"))?;
     Ok(regex)
 }

@@ -32,6 +32,8 @@ impl Macros {
         }
         let unsupported = || reference.unsupported("macros beside patterns of varying length");
         let Body::Bytes(leads) = &previous.body else { return Err(unsupported()) };
+        let too_large =
+            || reference.malformed(format!("macros expand to over {} MiB", MAX_EXPANSION >> 20));
         let mut forms = Vec::new();
         for lead in leads {
             let length = fixed_length(lead).ok_or_else(unsupported)?;
@@ -45,12 +47,9 @@ impl Macros {
                     .map(|distance| overlay(lead, member, distance as usize));
                 for form in joined.into_iter().chain(overlapping) {
                     let form = form.ok_or_else(unsupported)?;
-                    self.expanded += lead.len() + member.len();
+                    self.expanded += size(lead) + size(member);
                     if self.expanded > MAX_EXPANSION {
-                        return Err(reference.malformed(format!(
-                            "macros expand to over {} MiB",
-                            MAX_EXPANSION >> 20
-                        )));
+                        return Err(too_large());
                     }
                     forms.extend((!form.is_empty()).then_some(form));
                 }
@@ -66,6 +65,16 @@ impl Macros {
 fn group_number(field: Field<'_>) -> Parsed<usize> {
     const WHAT: &str = "a macro group, from 0 to 31";
     Some(field.number(WHAT)?).filter(|&group| group < GROUPS).ok_or_else(|| field.expected(WHAT))
+}
+
+/// How many elements there are, with those in alternatives and tests.
+fn size(sequence: &[Element]) -> usize {
+    let inner = |element: &Element| match element {
+        Element::Either(branches) => branches.iter().map(|branch| 1 + size(branch)).sum(),
+        Element::Look(look) => look.bytes.len(),
+        _ => 0,
+    };
+    sequence.len() + sequence.iter().map(inner).sum::<usize>()
 }
 
 fn fixed_length(sequence: &[Element]) -> Option<u64> {

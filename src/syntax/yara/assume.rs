@@ -6,16 +6,16 @@
 use foldhash::HashMap;
 
 use super::lower::Lowered;
-use super::strings;
 use crate::content::Kind;
 use crate::modules::Module;
 use crate::rule::script::{
     Binary, IntegerFormat, Items, Node, NodeId, Quantifier, Quota, Relation, Unary,
 };
-use crate::rule::{Anchor, Body, Placement};
+use crate::rule::{Anchor, Body, Element, Placement, Side};
 
 /// The kinds that are exactly the objects with these first bytes.
 pub(super) const MAGICS: [(Kind, &[u8]); 2] = [(Kind::Pe, b"MZ"), (Kind::Elf, b"\x7fELF")];
+const LONGEST_MAGIC: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(super) enum Assumption<'a> {
@@ -126,15 +126,15 @@ impl<'a> Prover<'a> {
                 _,
                 Body::Bytes(forms),
                 Some(Placement { anchor: Anchor::Start, offset: 0, slack: 0 }),
-            ) => forms.iter().all(|form| self.cannot_start_with(&strings::prefix(form))),
+            ) => forms.iter().all(|form| self.cannot_start_with(&prefix(form))),
             _ => false,
         }
     }
 
     /// The first bytes of the object, as far as the assumption gives them.
     fn magic(&self) -> &'static [u8] {
-        let is_assumed = |(kind, _): &&(Kind, _)| matches!(self.assumption, Assumption::Kind(Some(assumed)) if assumed == *kind);
-        MAGICS.iter().find(is_assumed).map_or(&[], |(_, magic)| magic)
+        let Assumption::Kind(Some(assumed)) = self.assumption else { return &[] };
+        MAGICS.iter().find(|(kind, _)| *kind == assumed).map_or(&[], |(_, magic)| magic)
     }
 
     fn cannot_start_with(&self, bytes: &[u8]) -> bool {
@@ -235,6 +235,17 @@ impl<'a> Prover<'a> {
             Outcome::Unknown
         }
     }
+}
+
+/// The bytes that every match of a form starts with, as far as a magic goes.
+fn prefix(form: &[Element]) -> Vec<u8> {
+    let exact = |element: &Element| match *element {
+        Element::Byte { value, mask: 0xff } => Some(value),
+        _ => None,
+    };
+    let looks_behind =
+        |element: &&Element| matches!(element, Element::Look(look) if look.side == Side::Behind);
+    form.iter().skip_while(looks_behind).map_while(exact).take(LONGEST_MAGIC).collect()
 }
 
 fn zero_or_unknown(if_defined: Option<i64>) -> Outcome {

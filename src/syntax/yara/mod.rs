@@ -6,20 +6,23 @@
 //! can in plain conditions, by what `assume` can prove, and leaves the rest as scripts.
 
 mod assume;
+mod budget;
 mod lower;
 mod namespace;
 mod regex;
 mod split;
 mod strings;
 mod structure;
+mod token;
 
 use std::hash::BuildHasher;
 
 use boreal_parser::rule::{MetadataValue, Rule as Parse};
 use foldhash::HashSet;
 
-use super::{Cause, FileId, Parsed, Place, Problem, Sink};
+use super::{FileId, Place, Problem, Sink};
 use crate::rule::{Details, MetaValue, Rule};
+use budget::Budget;
 use lower::Lowering;
 use namespace::{Entry, Namespace};
 
@@ -31,65 +34,44 @@ pub(crate) struct Settings {
     pub(crate) tags: Vec<String>,
 }
 
-/// How many nodes and pattern bytes one rule may come to.
-const MOST_PER_RULE: usize = 4 << 20;
-/// How many the rules of a file may come to, besides some for each of its bytes.
-const MOST_PER_FILE: usize = 32 << 20;
-const MOST_PER_BYTE: usize = 16;
-
-/// What is left for lowering. Copies and `xor` can make a rule far larger than its text.
-struct Budget {
-    for_rule: usize,
-    for_file: usize,
-}
-
-impl Budget {
-    fn is_spent(&self) -> bool {
-        self.for_rule.min(self.for_file) == 0
-    }
-
-    fn spend(&mut self, amount: usize, offset: usize) -> Parsed<()> {
-        self.for_file = self.for_file.saturating_sub(amount);
-        self.for_rule = self.for_rule.saturating_sub(amount);
-        let what = match (self.for_rule, self.for_file) {
-            (0, _) => "the rule is too large, with those that it refers to",
-            (_, 0) => "the rules of this file are too large in all; split it",
-            _ => return Ok(()),
-        };
-        Err(Problem::malformed(offset, what))
+impl Settings {
+    fn wants(&self, entry: &Entry) -> bool {
+        let tags = &self.tags;
+        let is_tagged = |parse: &Parse| parse.tags.iter().any(|tag| tags.contains(&tag.tag));
+        !entry.is_ignored && (tags.is_empty() || entry.parse.as_deref().map_or(true, is_tagged))
     }
 }
 
 /// Reads the YARA files of one compilation, each as a namespace of its own.
+#[derive(Default)]
 pub(super) struct Reader {
-    settings: Settings,
     /// A file that is both listed and included is read twice, but the same rule loads once.
     loaded: HashSet<(Place, u64)>,
 }
 
 impl Reader {
-    pub(super) fn new(settings: Settings) -> Reader {
-        Reader { settings, loaded: HashSet::default() }
-    }
-
-    pub(super) fn read(&mut self, file: FileId, document: Vec<u8>, sink: &mut dyn Sink) {
+    pub(super) fn read(
+        &mut self,
+        file: FileId,
+        document: Vec<u8>,
+        settings: &Settings,
+        sink: &mut dyn Sink,
+    ) {
         let namespace = Namespace::read(file, document, sink);
         let entries = &namespace.entries;
-        let for_file = MOST_PER_FILE + namespace.length * MOST_PER_BYTE;
-        let mut budget = Budget { for_rule: 0, for_file };
-        let mut lower = |index: usize, globals: &[usize], settings: &Settings| {
-            budget.for_rule = MOST_PER_RULE;
+        let mut budget = Budget::for_file(namespace.length);
+        let mut lower = |index: usize, globals: &[usize]| {
+            budget.begin_rule();
             let parse = entries[index].parse.as_ref().map_err(Clone::clone)?;
             let lowered = Lowering::new(&namespace, settings, &mut budget).rule(index, globals)?;
             structure::rule(lowered, parse, &mut budget)
         };
         let globals: Vec<usize> =
             (0..entries.len()).filter(|&index| entries[index].is_global).collect();
-        let broken_global =
-            globals.iter().copied().find(|&index| lower(index, &[], &self.settings).is_err());
+        let broken_global = globals.iter().copied().find(|&index| lower(index, &[]).is_err());
         for (index, entry) in entries.iter().enumerate() {
             let is_broken_global = broken_global == Some(index);
-            if !is_broken_global && !self.is_wanted(entry) {
+            if !is_broken_global && !settings.wants(entry) {
                 continue;
             }
             let rule = match broken_global.filter(|_| !is_broken_global) {
@@ -97,7 +79,7 @@ impl Reader {
                     let message = format!("the global rule {} was skipped", entries[global].name);
                     Err(Problem::malformed(0, message))
                 }
-                None => lower(index, &globals, &self.settings),
+                None => lower(index, &globals),
             };
             match rule {
                 Ok(_) if entry.parse.as_ref().is_ok_and(|parse| parse.is_private) => {}
@@ -107,12 +89,6 @@ impl Reader {
                 }
             }
         }
-    }
-
-    fn is_wanted(&self, entry: &Entry) -> bool {
-        let tags = &self.settings.tags;
-        let is_tagged = |parse: &Parse| parse.tags.iter().any(|tag| tags.contains(&tag.tag));
-        !entry.is_ignored && (tags.is_empty() || entry.parse.as_deref().map_or(true, is_tagged))
     }
 
     fn add(&mut self, rule: Rule, place: Place, sink: &mut dyn Sink) {
@@ -141,16 +117,4 @@ fn details(parse: &Parse, labels: Vec<Option<String>>) -> Details {
     });
     let tags = parse.tags.iter().map(|tag| tag.tag.clone()).collect();
     Details { description, tags, metadata, labels }
-}
-
-/// Why rules that use a module which weir lacks are skipped.
-fn missing_module(name: &str) -> Cause {
-    Cause::Unsupported(match name {
-        "dotnet" => "YARA rules that use the dotnet module",
-        "cuckoo" => "YARA rules that use the cuckoo module",
-        "magic" => "YARA rules that use the magic module",
-        "macho" => "YARA rules that use the macho module",
-        "dex" => "YARA rules that use the dex module",
-        _ => "YARA rules that use a module unknown to YARA 4.5",
-    })
 }

@@ -1,6 +1,7 @@
 //! The rules of one file and of those that it includes.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
 use boreal_parser::file::YaraFileComponent;
 use boreal_parser::rule::Rule;
@@ -38,6 +39,7 @@ pub(super) struct Namespace {
     documents: Vec<Locator<'static>>,
     /// The files that are being read, outermost first.
     open: Vec<FileId>,
+    /// The files that have been included.
     seen: HashSet<FileId>,
 }
 
@@ -68,7 +70,6 @@ impl Namespace {
         self.length += text.len();
         self.documents.push(Locator::new(file, text));
         self.open.push(file);
-        self.seen.insert(file);
         for item in items {
             self.add_item(item, document, sink);
         }
@@ -110,20 +111,20 @@ impl Namespace {
     }
 
     fn include(&mut self, path: &str, sink: &mut dyn Sink) -> Result<(), Cause> {
-        let refuse = |why: &str| {
+        let refuse = |why: &dyn Display| {
             Cause::Malformed(format!("cannot include \"{}\": {why}", excerpt(path.as_bytes())))
         };
         let Some(&from) = self.open.last().filter(|_| self.open.len() < MOST_INCLUDE_DEPTH) else {
             return Err(refuse(&format!("includes nest more than {MOST_INCLUDE_DEPTH} deep")));
         };
         // Rules written on Windows name folders with backslashes.
-        let (file, text) =
+        let file =
             sink.include(from, path.replace('\\', "/").as_bytes()).map_err(|why| refuse(&why))?;
         if self.open.contains(&file) {
-            return Err(refuse("it includes itself"));
+            return Err(refuse(&"it includes itself"));
         }
-        if !self.seen.contains(&file) {
-            self.add_document(file, text, sink);
+        if self.seen.insert(file) {
+            self.add_document(file, sink.document(file).map_err(|why| refuse(&why))?, sink);
         }
         Ok(())
     }

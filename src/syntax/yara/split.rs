@@ -5,13 +5,17 @@
 
 use std::fmt::Write as _;
 
+use super::token::{Token, token};
 use crate::syntax::Problem;
+use crate::syntax::entry::{MAX_NAME, name_for};
 
 /// Put before a name in a condition that starts like a keyword.
 const DISGUISE: &str = "__weir_";
 
-/// The most operators between one `and`, `or` or comma and the next.
+/// The most operators in a [`Chain`].
 const MOST_CHAINED: usize = 200;
+/// The longest item, less its comments. Its parse takes up to 100 times as much.
+const LONGEST: usize = 4 << 20;
 
 /// The keywords that can be chained, and the others that the parser looks for in a condition.
 const OPERATORS: &str =
@@ -43,50 +47,6 @@ impl Origins {
         let runs = self.0.partition_point(|&(start, _)| start <= offset);
         let (start, origin) = self.0[runs.saturating_sub(1)];
         origin + offset.saturating_sub(start)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Token {
-    Space,
-    Comment,
-    Word,
-    /// A text string or a regular expression.
-    Quoted,
-    Unclosed(&'static str),
-    Symbol(u8),
-}
-
-/// The first token of `rest`, which is not empty, and its length.
-fn token(rest: &[u8]) -> (Token, usize) {
-    let run = |from: usize, belongs: fn(&u8) -> bool| {
-        from + rest[from..].iter().take_while(|byte| belongs(byte)).count()
-    };
-    let in_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
-    match *rest {
-        [b'/', b'/', ..] => (Token::Comment, run(0, |&byte| byte != b'\n')),
-        [b'/', b'*', ..] => match memchr::memmem::find(&rest[2..], b"*/") {
-            Some(end) => (Token::Comment, end + 4),
-            None => (Token::Unclosed("comment"), rest.len()),
-        },
-        [b'"', ..] => quoted(rest, "string"),
-        [b'/', ..] => quoted(rest, "regular expression"),
-        [b'$' | b'#' | b'@' | b'!', ..] => (Token::Symbol(rest[0]), run(1, in_word)),
-        _ if in_word(&rest[0]) => (Token::Word, run(0, in_word)),
-        _ if rest[0].is_ascii_whitespace() => (Token::Space, run(0, u8::is_ascii_whitespace)),
-        _ => (Token::Symbol(rest[0]), 1),
-    }
-}
-
-fn quoted(rest: &[u8], what: &'static str) -> (Token, usize) {
-    let mut end = 1;
-    loop {
-        match rest[end..] {
-            [] | [b'\n', ..] => return (Token::Unclosed(what), end),
-            [b'\\', next, ..] if next != b'\n' => end += 2,
-            [byte, ..] if byte == rest[0] => return (Token::Quoted, end + 1),
-            _ => end += 1,
-        }
     }
 }
 
@@ -144,7 +104,33 @@ struct Draft<'a> {
     is_in_condition: bool,
     is_complete: bool,
     braces: usize,
-    chained: usize,
+    chain: Chain,
+}
+
+/// Counts the operators between one `and`, `or` or comma and the next. Those in brackets count on
+/// from the chain around them, so the count bounds how deep the parse nests.
+#[derive(Default)]
+struct Chain {
+    length: usize,
+    /// For each open bracket, the length before it and the greatest within it.
+    brackets: Vec<(usize, usize)>,
+}
+
+impl Chain {
+    fn open(&mut self) {
+        self.brackets.push((self.length, self.length));
+    }
+
+    fn close(&mut self) {
+        self.length = self.length.max(self.brackets.pop().map_or(0, |(_, greatest)| greatest));
+    }
+
+    fn restart(&mut self) {
+        self.length = self.brackets.last_mut().map_or(0, |(before, greatest)| {
+            *greatest = self.length.max(*greatest);
+            *before
+        });
+    }
 }
 
 impl<'a> Draft<'a> {
@@ -153,59 +139,87 @@ impl<'a> Draft<'a> {
             self.item.text.extend((!self.previous.is_empty()).then_some(' '));
             return;
         }
-        self.mark(origin);
+        self.follow_outline(kind, text);
+        if self.item.problem.is_none() {
+            self.mark(origin);
+            self.write(kind, text, origin);
+        }
+        self.previous = text;
+    }
+
+    /// Notes what the item is and where it ends, which matters even if it is of no use.
+    fn follow_outline(&mut self, kind: Token, text: &[u8]) {
+        match (kind, text) {
+            (Token::Word, _) if self.previous == b"rule" && self.item.name.is_none() => {
+                self.item.name = Some(name_for(text));
+            }
+            (Token::Word, b"global") if !self.is_past_modifiers => self.item.is_global = true,
+            (Token::Symbol(b'{'), _) => self.braces += 1,
+            (Token::Symbol(b'}'), _) => {
+                self.is_complete = self.braces == 1;
+                self.braces = self.braces.saturating_sub(1);
+            }
+            (Token::Symbol(b':'), _) => self.is_in_condition |= self.previous == b"condition",
+            (Token::Quoted, _) => {
+                self.is_complete =
+                    self.braces == 0 && matches!(self.previous, b"import" | b"include");
+            }
+            _ => {}
+        }
+        self.is_past_modifiers |= !matches!(text, b"private" | b"global");
+    }
+
+    fn write(&mut self, kind: Token, text: &[u8], origin: usize) {
+        // A hex string without spaces is one long word.
+        let is_name = match kind {
+            Token::Word => self.braces == 0 || self.is_in_condition,
+            _ => matches!(kind, Token::Symbol(_)),
+        };
         match kind {
-            Token::Word => self.push_word(text, origin),
+            _ if self.item.text.len() + text.len() > LONGEST => {
+                return self.complain(format!("the rule is longer than {} MiB", LONGEST >> 20));
+            }
+            _ if is_name && text.len() > MAX_NAME => {
+                self.complain(format!("the name is longer than {MAX_NAME} bytes"));
+            }
             Token::Unclosed(what) => self.complain(format!("this {what} is not closed")),
             Token::Symbol(0x80..) => {
                 self.complain("a character that is not ASCII stands outside any string");
             }
-            Token::Symbol(symbol) => self.note_symbol(symbol),
-            _ => {
-                self.is_complete =
-                    self.braces == 0 && matches!(self.previous, b"import" | b"include")
-            }
+            Token::Word if self.is_in_condition => self.note_word(text, origin),
+            Token::Symbol(symbol) if self.is_in_condition => self.note_symbol(symbol),
+            _ => {}
         }
         self.push_bytes(text, origin);
-        self.is_past_modifiers |= !matches!(text, b"private" | b"global");
-        self.previous = text;
     }
 
-    fn push_word(&mut self, word: &[u8], origin: usize) {
-        match word {
-            _ if self.previous == b"rule" && self.item.name.is_none() => {
-                self.item.name = Some(String::from_utf8_lossy(word).into_owned());
+    fn note_word(&mut self, word: &[u8], origin: usize) {
+        let stem = word.split(|&byte| byte == b'_').next().unwrap_or(word);
+        let is_among = |list: &str| list.split(' ').any(|keyword| keyword.as_bytes() == stem);
+        if matches!(word, b"and" | b"or") {
+            self.chain.restart();
+        } else if word[0].is_ascii_digit() {
+            // The parser needs no space between a number and an operator.
+            if OPERATORS.split(' ').any(|operator| word.ends_with(operator.as_bytes())) {
+                self.note_operator();
             }
-            b"global" if !self.is_past_modifiers => self.item.is_global = true,
-            b"and" | b"or" => self.chained = 0,
-            _ if self.is_in_condition && self.previous != b"." => {
-                let stem = word.split(|&byte| byte == b'_').next().unwrap_or(word);
-                let is_among =
-                    |list: &str| list.split(' ').any(|keyword| keyword.as_bytes() == stem);
-                if stem.len() < word.len() && (is_among(OPERATORS) || is_among(KEYWORDS)) {
-                    self.item.text.push_str(DISGUISE);
-                    self.mark(origin);
-                } else if is_among(OPERATORS) {
-                    self.note_operator();
-                }
+        } else if stem.len() < word.len() {
+            if self.previous != b"." && (is_among(OPERATORS) || is_among(KEYWORDS)) {
+                self.item.text.push_str(DISGUISE);
+                self.mark(origin);
             }
-            _ => {}
+        } else if is_among(OPERATORS) {
+            self.note_operator();
         }
     }
 
     fn note_symbol(&mut self, symbol: u8) {
         match symbol {
-            b'{' => self.braces += 1,
-            b'}' => {
-                self.is_complete = self.braces == 1;
-                self.braces = self.braces.saturating_sub(1);
-            }
-            b':' => self.is_in_condition |= self.previous == b"condition",
-            b',' => self.chained = 0,
+            b'(' | b'[' => self.chain.open(),
+            b')' | b']' => self.chain.close(),
+            b',' => self.chain.restart(),
             b'<' | b'>' | b'=' if matches!(self.previous, b"<" | b">" | b"=") => {}
-            b'+' | b'-' | b'*' | b'\\' | b'%' | b'&' | b'|' | b'^' | b'~' | b'<' | b'>' | b'='
-                if self.is_in_condition =>
-            {
+            b'+' | b'-' | b'*' | b'\\' | b'%' | b'&' | b'|' | b'^' | b'~' | b'<' | b'>' | b'=' => {
                 self.note_operator();
             }
             _ => {}
@@ -213,8 +227,8 @@ impl<'a> Draft<'a> {
     }
 
     fn note_operator(&mut self) {
-        self.chained += 1;
-        if self.chained > MOST_CHAINED {
+        self.chain.length += 1;
+        if self.chain.length > MOST_CHAINED {
             self.complain(format!("more than {MOST_CHAINED} operators follow one another"));
         }
     }

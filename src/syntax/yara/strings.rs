@@ -8,7 +8,7 @@ use boreal_parser::rule::{
 };
 
 use super::{Budget, regex};
-use crate::rule::{Body, ByteSet, Element, Sequence, Side};
+use crate::rule::{Body, ByteSet, Element, Sequence};
 use crate::syntax::literal::{self, Modifiers, Spelling};
 use crate::syntax::{Parsed, Problem};
 
@@ -19,14 +19,14 @@ const BASE64: [u8; 64] = *b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz
 
 pub(super) fn lower(string: &VariableDeclaration, budget: &mut Budget) -> Parsed<Body> {
     budget.spend(string.span.len(), string.span.start)?;
-    let body = body(string)?;
+    let body = body(string, budget)?;
     if let Body::Bytes(forms) = &body {
         budget.spend(forms.iter().map(Vec::len).sum(), string.span.start)?;
     }
     Ok(body)
 }
 
-fn body(string: &VariableDeclaration) -> Parsed<Body> {
+fn body(string: &VariableDeclaration, budget: &mut Budget) -> Parsed<Body> {
     let VariableModifiers { nocase, wide, ascii, fullword, .. } = string.modifiers;
     let modifiers = Modifiers { nocase, wide, ascii, fullword };
     let refuse = |why: &str| {
@@ -42,7 +42,9 @@ fn body(string: &VariableDeclaration) -> Parsed<Body> {
             None => text_forms(text, modifiers, string.modifiers.xor.unwrap_or((0, 0))),
         })),
         VariableDeclarationValue::HexString(tokens) => Ok(Body::Bytes(vec![hex(tokens)])),
-        VariableDeclarationValue::Regex(expression) => regex::pattern(expression, modifiers),
+        VariableDeclarationValue::Regex(expression) => {
+            regex::pattern(expression, modifiers, budget)
+        }
     }
 }
 
@@ -104,15 +106,4 @@ fn hex(tokens: &[Token]) -> Sequence {
         Token::Alternatives(branches) => Element::Either(branches.iter().map(|b| hex(b)).collect()),
     };
     tokens.iter().map(element).collect()
-}
-
-/// The bytes that every match of a form starts with.
-pub(super) fn prefix(form: &[Element]) -> Vec<u8> {
-    let exact = |element: &Element| match *element {
-        Element::Byte { value, mask: 0xff } => Some(value),
-        _ => None,
-    };
-    let looks_behind =
-        |element: &&Element| matches!(element, Element::Look(look) if look.side == Side::Behind);
-    form.iter().skip_while(looks_behind).map_while(exact).collect()
 }

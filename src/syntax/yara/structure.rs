@@ -222,6 +222,11 @@ fn extract(nodes: &[Node], root: NodeId) -> Script {
     let has_long_loop = nodes.contains(&Node::FileSize)
         && nodes.iter().any(|node| matches!(node, Node::Loop(_, Items::Range(_), _)));
     // The modules that are not about one kind of file go through bytes, or write to the log.
-    let reads_much = |node: &Node| matches!(node, Node::Field(field, arguments) if !arguments.is_empty() && Module::of(field.0.path).is_some_and(|module| module.kind.is_none()));
+    let reads_much = |node: &Node| match node {
+        Node::Field(field, arguments) if !arguments.is_empty() => {
+            Module::of(field.0.path).is_some_and(|module| module.kind.is_none())
+        }
+        _ => false,
+    };
     Script { is_costly: has_long_loop || nodes.iter().any(reads_much), nodes }
 }

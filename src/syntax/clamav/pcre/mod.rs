@@ -68,7 +68,7 @@ fn text(body: Field<'_>, dollar_ends_only: bool) -> Parsed<String> {
                 (']', Some(start))
                     if is_plain
                         && !matches!(&text[start..], "[" | "[^")
-                        && !text.ends_with(':') =>
+                        && !ends_with_class_name(&text[start + 1..]) =>
                 {
                     class_start = None
                 }
@@ -79,6 +79,11 @@ fn text(body: Field<'_>, dollar_ends_only: bool) -> Parsed<String> {
                 // These would act on the frame that bounds the work, and not on the expression.
                 ('R' | '0', None)
                     if text.ends_with("(?") && !text.ends_with("\\(?") && !is_quoted =>
+                {
+                    return Err(body.unsupported("recursive regular expressions"));
+                }
+                ('>' | '\'', None)
+                    if !is_quoted && (text.ends_with("\\g<0") || text.ends_with("\\g'0")) =>
                 {
                     return Err(body.unsupported("recursive regular expressions"));
                 }
@@ -105,4 +110,10 @@ fn text(body: Field<'_>, dollar_ends_only: bool) -> Parsed<String> {
         }
     }
     Ok(text)
+}
+
+/// Whether a `]` here closes something like `[:alpha:]`, and not the class around it.
+fn ends_with_class_name(class: &str) -> bool {
+    let is_in_name = |character: char| character.is_ascii_lowercase() || character == '^';
+    class.strip_suffix(':').is_some_and(|rest| rest.trim_end_matches(is_in_name).ends_with("[:"))
 }

@@ -1,5 +1,6 @@
 //! Checks the names and types in a rule's condition, and turns it into nodes.
 
+mod missing;
 mod names;
 mod occurrences;
 mod operators;
@@ -78,6 +79,7 @@ impl<'a> Lowering<'a> {
     fn condition_of(&mut self, index: usize, is_reported: bool) -> Parsed<NodeId> {
         let parse: &'a Parse =
             self.namespace.entries[index].parse.as_ref().map_err(Clone::clone)?;
+        self.budget.spend(parse.variables.len(), self.offset)?;
         let strings = Strings::new(&parse.variables, is_reported)?;
         let mut frame = Frame { index, strings, variables: Vec::new(), loops: 0 };
         let (root, _) = self.expression(&parse.condition, &mut frame)?;
@@ -216,7 +218,8 @@ impl<'a> Lowering<'a> {
 
     fn regex(&mut self, parse: &boreal_parser::regex::Regex) -> Parsed<NodeId> {
         self.budget.spend(parse.span.len(), self.offset)?;
-        self.push(Node::Regex(Box::new(regex::value(parse)?)))
+        let regex = regex::value(parse, self.budget)?;
+        self.push(Node::Regex(Box::new(regex)))
     }
 }
 

@@ -2,10 +2,9 @@
 
 use boreal_parser::expression::{Expression, Identifier, IdentifierOperationType};
 
-use super::{Frame, Lowering, Typed};
+use super::{Frame, Lowering, Typed, missing};
 use crate::modules::{Field, FieldRef, Module, Shape, Type};
 use crate::rule::script::{Binary, Items, NamePart, Node, NodeId};
-use crate::syntax::yara::missing_module;
 use crate::syntax::yara::split::undisguised;
 use crate::syntax::{Parsed, Problem};
 
@@ -31,6 +30,15 @@ impl Member {
 
     fn field(&self, shape: Shape) -> Option<&'static Field> {
         self.fields().find(|field| field.shape == shape)
+    }
+
+    /// Whether it is a field, or the way to one.
+    fn exists(&self) -> bool {
+        let mut all = Module::of(&self.path).into_iter().flat_map(Module::fields);
+        all.any(|field| {
+            let rest = field.path.strip_prefix(&self.path);
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        })
     }
 
     fn item(mut self, subscript: NodeId) -> Member {
@@ -96,6 +104,12 @@ impl<'a> Lowering<'a> {
             binding = match &operation.op {
                 IdentifierOperationType::Subfield(field) => {
                     member.path = format!("{}.{field}", member.path);
+                    if let Some(cause) = missing::field(&member.path) {
+                        return Err(Problem { offset: self.offset, cause });
+                    } else if !member.exists() {
+                        return self
+                            .refuse(format!("{} is not a field that weir knows", member.path));
+                    }
                     Binding::Member(member)
                 }
                 IdentifierOperationType::Subscript(subscript) => {
@@ -124,7 +138,7 @@ impl<'a> Lowering<'a> {
                 Some(_) => {
                     Ok(Binding::Member(Member { path: name.to_owned(), subscripts: Vec::new() }))
                 }
-                None => Err(Problem { offset: self.offset, cause: missing_module(name) }),
+                None => Err(Problem { offset: self.offset, cause: missing::module(name) }),
             };
         }
         if let Some(&index) = self.namespace.by_name.get(name)
@@ -180,17 +194,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn misused<T>(&self, member: &Member, wanted: &str) -> Parsed<T> {
-        let path = &member.path;
-        let leads_to = |field: &Field| {
-            field
-                .path
-                .strip_prefix(path)
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
-        };
-        match Module::of(path).is_some_and(|module| module.fields().any(leads_to)) {
-            true => self.refuse(format!("{path} is not {wanted}")),
-            false => self.refuse(format!("{path} is not a field that weir knows")),
-        }
+        self.refuse(format!("{} is not {wanted}", member.path))
     }
 }
 

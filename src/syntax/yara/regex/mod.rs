@@ -8,6 +8,7 @@ use std::convert::Infallible;
 
 use boreal_parser::regex::Regex as Parse;
 
+use super::Budget;
 use super::strings::widths;
 use crate::rule::{Body, Hint, Regex, RegexPattern};
 use crate::syntax::literal::{Modifiers, Spelling};
@@ -21,14 +22,18 @@ const SCAN_LIMIT: u32 = 4096;
 const JUMP_THRESHOLD: u32 = 200;
 /// The most states in an expression's automaton.
 const LARGEST: u32 = 100_000;
+/// What a state counts for in the budget. A scan builds the automaton, and keeps it.
+const COST_OF_STATE: usize = 4;
 
 /// An expression that is tried on a value, as with `matches`.
-pub(super) fn value(parse: &Parse) -> Parsed<Regex> {
-    finish(&Term::new(parse, false)?, parse)
+pub(super) fn value(parse: &Parse, budget: &mut Budget) -> Parsed<Regex> {
+    finish(&Term::new(parse, false)?, parse, budget)
 }
 
-pub(super) fn pattern(parse: &Parse, modifiers: Modifiers) -> Parsed<Body> {
+pub(super) fn pattern(parse: &Parse, modifiers: Modifiers, budget: &mut Budget) -> Parsed<Body> {
     let mut term = Term::new(parse, modifiers.nocase)?;
+    // Spelling it out takes memory for each state, so what cannot pass is refused before.
+    budget.spend(checked_size(&term, SCAN_LIMIT, parse)?, parse.span.start)?;
     if let Some(variants) = variants::of(&term).filter(|all| variants::are_unambiguous(all)) {
         let forms = variants.iter().flat_map(|variant| {
             let spell = |spelling: Spelling| Ok(variants::spell(variant, spelling.wide));
@@ -56,7 +61,7 @@ pub(super) fn pattern(parse: &Parse, modifiers: Modifiers) -> Parsed<Body> {
     });
     let exceeds_reach = longest.saturating_mul(1 << widest) > reach[widest];
     term.lift_bounds(reach[0]);
-    let (regex, fullword) = (finish(&term, parse)?, modifiers.fullword);
+    let (regex, fullword) = (finish(&term, parse, budget)?, modifiers.fullword);
     let pattern = RegexPattern { regex, narrow, wide, fullword, reach, exceeds_reach, hint };
     Ok(Body::Regex(Box::new(pattern)))
 }
@@ -73,10 +78,17 @@ fn jumps(term: &Term) -> u32 {
     inner.iter().filter_map(length).fold(0, u32::saturating_add)
 }
 
-fn finish(term: &Term, parse: &Parse) -> Parsed<Regex> {
-    if term.size() > LARGEST {
-        let message = format!("this regular expression is too large: over {LARGEST} states");
-        return Err(Problem::malformed(parse.span.start, message));
-    }
+fn finish(term: &Term, parse: &Parse, budget: &mut Budget) -> Parsed<Regex> {
+    budget.spend(checked_size(term, u32::MAX, parse)? * COST_OF_STATE, parse.span.start)?;
     Ok(Regex::new(term.to_string()))
+}
+
+fn checked_size(term: &Term, reach: u32, parse: &Parse) -> Parsed<usize> {
+    match term.size(reach) {
+        size @ ..=LARGEST => Ok(size as usize),
+        _ => {
+            let message = format!("this regular expression is too large: over {LARGEST} states");
+            Err(Problem::malformed(parse.span.start, message))
+        }
+    }
 }

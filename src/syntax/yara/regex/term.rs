@@ -74,15 +74,16 @@ impl Term {
         }
     }
 
-    /// About how many states its automaton has.
-    pub(super) fn size(&self) -> u32 {
+    /// About how many states its automaton has, with the bounds above `reach` lifted.
+    pub(super) fn size(&self, reach: u32) -> u32 {
         match self {
             Term::Unit(_) => 1,
             Term::Series(terms) | Term::Either(terms) => {
-                terms.iter().map(Term::size).fold(1, u32::saturating_add)
+                terms.iter().map(|term| term.size(reach)).fold(1, u32::saturating_add)
             }
             Term::Repeat { term, min, max, .. } => {
-                term.size().saturating_add(1).saturating_mul(max.unwrap_or(*min).max(1))
+                let copies = max.filter(|&max| max <= reach).unwrap_or(*min);
+                term.size(reach).saturating_add(1).saturating_mul(copies.max(1))
             }
         }
     }

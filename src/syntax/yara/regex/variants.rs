@@ -67,8 +67,7 @@ pub(super) fn sets(variant: &[Unit]) -> impl Iterator<Item = ByteSet> {
 pub(super) fn are_unambiguous(variants: &[Variant]) -> bool {
     let variants: Vec<Vec<ByteSet>> =
         variants.iter().map(|variant| sets(variant).collect()).collect();
-    let overlap =
-        |(one, other): (&ByteSet, &ByteSet)| one.members().any(|byte| other.contains(byte));
+    let overlap = |(one, other): (&ByteSet, &ByteSet)| one.intersects(other);
     variants.iter().all(|shorter| {
         let is_extension = |longer: &Vec<ByteSet>| {
             longer.len() > shorter.len() && shorter.iter().zip(longer).all(overlap)

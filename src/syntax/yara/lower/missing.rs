@@ -1,0 +1,32 @@
+//! The parts of YARA 4.5 that weir lacks.
+
+use crate::syntax::Cause;
+
+/// Why rules that use a module which weir lacks are skipped.
+pub(super) fn module(name: &str) -> Cause {
+    Cause::Unsupported(match name {
+        "dotnet" => "YARA rules that use the dotnet module",
+        "cuckoo" => "YARA rules that use the cuckoo module",
+        "magic" => "YARA rules that use the magic module",
+        "macho" => "YARA rules that use the macho module",
+        "dex" => "YARA rules that use the dex module",
+        _ => "YARA rules that use a module unknown to YARA 4.5",
+    })
+}
+
+/// Why rules that use this field are skipped, if it is one of YARA's.
+pub(super) fn field(path: &str) -> Option<Cause> {
+    Some(Cause::Unsupported(match path {
+        "elf.telfhash" => "YARA rules that use elf.telfhash",
+        "pe.is_signed"
+        | "pe.signatures[].verified"
+        | "pe.signatures[].file_digest"
+        | "pe.signatures[].countersignatures"
+        | "pe.signatures[].number_of_countersignatures"
+        | "pe.signatures[].signer_info.chain"
+        | "pe.signatures[].signer_info.length_of_chain" => {
+            "YARA rules that verify Authenticode signatures"
+        }
+        _ => return None,
+    }))
+}
