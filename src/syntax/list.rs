@@ -4,34 +4,16 @@ use std::io::{self, BufRead};
 
 use super::entry::{self, Comments, name_for};
 use super::literal::{self, Spelling};
-use super::{Field, FileId, Parsed, Place, Sink, hex};
+use super::{Field, FileId, Parsed, Place, Sink, doubt, hex};
 use crate::rule::{Pattern, Rule, Scope, Sequence};
-
-type Doubt = (fn(&[u8]) -> bool, &'static str);
-
-/// What may be meant, or may be an accident of saving the file. Each is told once for a file.
-const DOUBTS: [Doubt; 3] = [
-    (
-        |line| line.trim_ascii() != line,
-        "white space at either end of a line is part of its literal",
-    ),
-    (
-        |line| str::from_utf8(line).is_err(),
-        "this line is not UTF-8, and matches only these very bytes",
-    ),
-    (literal::is_decomposed, literal::DECOMPOSED),
-];
 
 /// One literal to a line. `#` starts no comment, since `#!/bin/sh` is a likely literal.
 pub(crate) fn parse(file: FileId, input: impl BufRead, sink: &mut dyn Sink) -> io::Result<()> {
-    let mut has_warned = [false; DOUBTS.len()];
+    let mut raised = doubt::Raised::default();
     entry::for_each(file, input, Comments::None, sink, |entry| {
         let text = entry.line.text;
-        for ((applies, message), has_warned) in DOUBTS.iter().zip(&mut has_warned) {
-            if !*has_warned && applies(text) {
-                *has_warned = true;
-                entry.warn(message);
-            }
+        for doubts in [doubt::OF_LINE, doubt::OF_TEXT] {
+            raised.raise(doubts, text).iter().for_each(|message| entry.warn(message));
         }
         if entry.is_wanted_as(name_for(text).into()) {
             entry.add_rule(|name| rule(name, literal::exact(text)));

@@ -69,11 +69,3 @@ impl Spelling {
 pub(crate) fn exact(bytes: &[u8]) -> Sequence {
     bytes.iter().copied().map(Element::exact).collect()
 }
-
-pub(super) const DECOMPOSED: &str =
-    "this text is not in Unicode's usual composed form (NFC), and does not match text that is";
-
-/// Whether text that looks the same is usually spelled with other bytes.
-pub(super) fn is_decomposed(text: &[u8]) -> bool {
-    !text.is_ascii() && str::from_utf8(text).is_ok_and(|text| !unicode_normalization::is_nfc(text))
-}

@@ -4,6 +4,7 @@
 mod checksums;
 mod clamav;
 mod diagnostic;
+mod doubt;
 mod entry;
 mod field;
 mod format;

@@ -121,7 +121,7 @@ fn a_large_file_loads_whole_and_keeps_its_places() {
 }
 
 #[test]
-fn decomposed_text_gets_one_warning_for_each_file() {
+fn text_that_only_looks_ordinary_gets_one_warning_for_each_file() {
     let notes = |text: &str| {
         let native = signature(&format!("text = '{text}'")).repeat(2);
         let database = compile(&[("a.list", format!("{text}\n{text}s")), ("a.toml", native)]);
@@ -129,7 +129,9 @@ fn decomposed_text_gets_one_warning_for_each_file() {
         database.diagnostics().unwrap().notes().to_vec()
     };
     assert_eq!(notes("caf\u{e9}"), super::NOTHING);
-    let [list, native] = notes("cafe\u{301}").try_into().unwrap();
-    assert!(list.contains("a.list:1: ") && list.contains("NFC"), "{list}");
-    assert!(native.contains("a.toml:3: ") && native.contains("NFC"), "{native}");
+    for (text, doubt) in [("cafe\u{301}", "NFC"), ("a\u{a0}b", "no-break space")] {
+        let [list, native] = notes(text).try_into().unwrap();
+        assert!(list.contains("a.list:1: ") && list.contains(doubt), "{list}");
+        assert!(native.contains("a.toml:3: ") && native.contains(doubt), "{native}");
+    }
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use toml::de::{DeTable, DeValue};
 
-use super::literal::DECOMPOSED;
+use super::doubt::Raised;
 use super::text::printable;
 use super::{FileId, Locator, Problem, Sink};
 use signature::{ABOUT_KEYS, Value, name_of, rule, unknown_key};
@@ -20,7 +20,7 @@ pub(crate) fn parse(file: FileId, document: &[u8], sink: &mut dyn Sink) {
     let text = String::from_utf8_lossy(document);
     let locator = Locator::new(file, text.as_bytes());
     let is_lossy = matches!(text, Cow::Owned(_));
-    let mut reader = Reader { locator, is_lossy, has_warned: false, start: 0, sink };
+    let mut reader = Reader { locator, is_lossy, raised: Raised::default(), start: 0, sink };
     let mut start = 0;
     while start < text.len() {
         let mut ends = sections(&text, start..text.len()).map(|section| section.end);
@@ -53,7 +53,7 @@ struct Reader<'a> {
     locator: Locator<'a>,
     /// Whether bytes that are not UTF-8 were replaced.
     is_lossy: bool,
-    has_warned: bool,
+    raised: Raised,
     /// Where the text that is being parsed starts in the file.
     start: usize,
     sink: &'a mut dyn Sink,
@@ -110,11 +110,10 @@ impl Reader<'_> {
         if name.as_ref().is_ok_and(|name| self.sink.ignores(name, source)) {
             return;
         }
-        match rule(signature, self.is_lossy) {
-            Ok((rule, decomposed)) => {
-                if let Some(offset) = decomposed.filter(|_| !self.has_warned) {
-                    self.has_warned = true;
-                    self.sink.warn(self.locator.place(self.start + offset), DECOMPOSED);
+        match rule(signature, self.is_lossy, &mut self.raised) {
+            Ok((rule, warnings)) => {
+                for (offset, message) in warnings {
+                    self.sink.warn(self.locator.place(self.start + offset), message);
                 }
                 let place = self.locator.place(self.start + signature.span().start);
                 self.sink.rule(rule, place);

@@ -5,9 +5,9 @@ use toml::de::{DeTable, DeValue};
 
 use crate::rule::{Anchor, Condition, Details, Pattern, Placement, Rule, Scope};
 use crate::syntax::entry::check_name;
-use crate::syntax::literal::{Modifiers, is_decomposed};
+use crate::syntax::literal::Modifiers;
 use crate::syntax::text::{excerpt, printable};
-use crate::syntax::{Field, Parsed, Problem, hex, offset};
+use crate::syntax::{Field, Parsed, Problem, doubt, hex, offset};
 
 pub(super) const ABOUT_KEYS: &[&str] = &["name", "description", "tags"];
 const MATCH_KEYS: &[&str] =
@@ -22,29 +22,36 @@ pub(super) fn name_of(signature: &Value<'_>) -> Parsed<String> {
     Ok(printable(name.text).into_owned())
 }
 
-/// The rule, and where its first text stands that is not in Unicode's composed form.
-pub(super) fn rule(signature: &Value<'_>, is_lossy: bool) -> Parsed<(Rule, Option<usize>)> {
+/// A message, and the offset that it is about.
+type Warning = (usize, &'static str);
+
+pub(super) fn rule(
+    signature: &Value<'_>,
+    is_lossy: bool,
+    raised: &mut doubt::Raised,
+) -> Parsed<(Rule, Vec<Warning>)> {
     let keys = table(signature)?;
     check_keys(keys, &[ABOUT_KEYS, MATCH_KEYS].concat())?;
     let name = name_of(signature)?;
     let description = keys.get("description").map(string).transpose()?.map(str::to_owned);
     let tags = keys.get("tags").map(array).transpose()?.unwrap_or_default();
     let tags = tags.iter().map(|tag| string(tag).map(str::to_owned)).collect::<Parsed<_>>()?;
-    let mut patterns = Patterns { all: Vec::new(), is_lossy, decomposed: None };
+    let mut patterns = Patterns { all: Vec::new(), is_lossy, raised, warnings: Vec::new() };
     let condition = patterns.group(signature, Modifiers::default())?;
     let details = Details { description, tags, ..Details::default() };
-    let Patterns { all: patterns, decomposed, .. } = patterns;
-    Ok((Rule { name, scope: Scope::OWN_BYTES, patterns, condition, details }, decomposed))
+    let Patterns { all: patterns, warnings, .. } = patterns;
+    Ok((Rule { name, scope: Scope::OWN_BYTES, patterns, condition, details }, warnings))
 }
 
 /// The patterns of one signature, gathered while its condition is read.
-struct Patterns {
+struct Patterns<'a> {
     all: Vec<Pattern>,
     is_lossy: bool,
-    decomposed: Option<usize>,
+    raised: &'a mut doubt::Raised,
+    warnings: Vec<Warning>,
 }
 
-impl Patterns {
+impl Patterns<'_> {
     /// A table's own pattern, its `all` and its `any`: each that it has must hold.
     fn group(&mut self, group: &Value<'_>, inherited: Modifiers) -> Parsed<Condition> {
         let keys = table(group)?;
@@ -116,8 +123,8 @@ impl Patterns {
                 "the text is not UTF-8; save the file as UTF-8, or use `hex`",
             ));
         }
-        self.decomposed =
-            self.decomposed.or(is_decomposed(text.as_bytes()).then(|| value.span().start));
+        let raised = self.raised.raise(doubt::OF_TEXT, text.as_bytes());
+        self.warnings.extend(raised.iter().map(|&message| (value.span().start, message)));
         modifiers.forms(|spelling| Ok(spelling.text(text))).map(Pattern::anywhere)
     }
 
