@@ -100,3 +100,14 @@ fn the_filter_steps_aside_in_a_flood() {
     let (hits, filtered_blocks) = find(&atoms, &[b'a'; 1000], 1000);
     assert_eq!((hits.len(), filtered_blocks), (16 * 1000 - 120, 0));
 }
+
+#[test]
+fn a_set_too_large_for_one_lane_is_found_whole() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let text: Vec<u8> = (0..400_000).map(|_| random.u8(..)).collect();
+    let atom = |id: u32| Atom::new(&text[10 * id as usize..][..4 + id as usize % 13], false, id);
+    let atoms: Vec<Atom> = (0..33_000).map(atom).collect();
+    let (hits, filtered_blocks) = find(&atoms, &text[..20_000], 10_000);
+    assert!(hits.len() >= 1999, "{} hits", hits.len());
+    assert_eq!(filtered_blocks, 4);
+}

@@ -7,11 +7,14 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
+use super::bloom::{BITS, Bloom, MULTIPLIERS};
 use super::few::{Nibbles, WIDTH};
-use super::lane::{BIT_MULTIPLIER, Bloom, MULTIPLIERS};
 
 /// How many vectors are hashed before they are looked up.
 const BATCH: usize = 32;
+/// The bytes that a vector of grams needs before its own 32, and in all.
+pub(super) const LEAD: usize = 4;
+const WINDOW: usize = LEAD + 32 + 4;
 
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +25,7 @@ impl Avx2 {
         is_x86_feature_detected!("avx2").then_some(Avx2(()))
     }
 
+    /// The first gram stands [`LEAD`] bytes into the text.
     pub(super) fn test_grams(
         self,
         bloom: Bloom,
@@ -32,9 +36,9 @@ impl Avx2 {
         let passed = &mut passed[..count / 8];
         // SAFETY: `self` exists only where AVX2 was detected.
         unsafe {
-            match bloom.hash.masks[1] {
-                0 => test_grams::<false>(bloom, text, passed),
-                _ => test_grams::<true>(bloom, text, passed),
+            match bloom.hash.is_short() {
+                true => test_grams::<true>(bloom, text, passed),
+                false => test_grams::<false>(bloom, text, passed),
             }
         }
     }
@@ -56,37 +60,46 @@ fn load(window: &[u8], offset: usize) -> __m256i {
     pod_read_unaligned(&window[offset..offset + 32])
 }
 
-/// `LONG` says that grams have more than four bytes.
+/// `SHORT` says that grams have at most four bytes.
 #[target_feature(enable = "avx2")]
-fn test_grams<const LONG: bool>(
-    Bloom { hash, seed, words }: Bloom,
+fn test_grams<const SHORT: bool>(
+    Bloom { hash, mixer, words }: Bloom,
     text: &[u8],
     passed: &mut [u8],
 ) -> usize {
     let Some(index_bits @ 1..=30) = words.len().checked_ilog2() else { return 0 };
     let splat = |value: u32| _mm256_set1_epi32(value as i32);
     let (masks, multipliers) = (hash.masks.map(splat), MULTIPLIERS.map(splat));
-    let (index_shift, seed) = (splat(32 - index_bits), splat(seed));
-    let vectors = passed.len().min(text.len().saturating_sub(4) / 32);
+    let (index_shift, mixer) = (splat(32 - index_bits), splat(cast(mixer)));
+    let bit_table: __m256i = cast([BITS; 2]);
+    // Where to load, to have the byte before a gram first of four and the one after it last.
+    let (before, after) = (LEAD - 1, LEAD + hash.length().min(4) - 3);
+    let hash_vector = |window: &[u8; WINDOW]| {
+        let half = |i: usize| {
+            _mm256_mullo_epi32(
+                _mm256_and_si256(load(window, LEAD + 4 * i), masks[i]),
+                multipliers[i],
+            )
+        };
+        let hashes = if SHORT { half(0) } else { _mm256_add_epi32(half(0), half(1)) };
+        let mut bytes = _mm256_madd_epi16(hashes, mixer);
+        if SHORT {
+            let sides = _mm256_blend_epi16::<0xaa>(load(window, before), load(window, after));
+            bytes = _mm256_blendv_epi8(sides, bytes, splat(0x00ff_ff00));
+        }
+        let bits = _mm256_shuffle_epi8(bit_table, _mm256_and_si256(bytes, _mm256_set1_epi8(15)));
+        (cast(_mm256_srlv_epi32(hashes, index_shift)), bits)
+    };
+    let vectors = passed.len().min(text.len().saturating_sub(WINDOW - 32) / 32);
     // Eight plain loads beat a gather instruction, provided that their indexes come from memory
     // and not out of a vector. So a batch is hashed first, and then looked up.
-    let (mut indexes, mut mixed) = ([[0u32; 8]; BATCH], [splat(0); BATCH]);
-    for (batch, passed) in passed[..vectors].chunks_mut(BATCH).enumerate() {
-        let text = &text[batch * BATCH * 32..][..passed.len() * 32 + 4];
-        let halves = text.as_chunks::<32>().0.iter().zip(text[4..].as_chunks::<32>().0);
-        for ((indexes, mixed), (first, second)) in indexes.iter_mut().zip(&mut mixed).zip(halves) {
-            let half = |bytes: &[u8; 32], i: usize| {
-                _mm256_mullo_epi32(_mm256_and_si256(load(bytes, 0), masks[i]), multipliers[i])
-            };
-            let hashes = if LONG {
-                _mm256_add_epi32(half(first, 0), half(second, 1))
-            } else {
-                half(first, 0)
-            };
-            *indexes = cast(_mm256_srlv_epi32(hashes, index_shift));
-            *mixed = _mm256_mullo_epi32(_mm256_add_epi32(hashes, seed), splat(BIT_MULTIPLIER));
+    let mut batch = [([0u32; 8], splat(0)); BATCH];
+    for (passed, start) in passed[..vectors].chunks_mut(BATCH).zip((0..).step_by(32 * BATCH)) {
+        let windows = text[start..][..passed.len() * 32 + WINDOW - 32].array_windows().step_by(32);
+        for (hashed, window) in batch.iter_mut().zip(windows) {
+            *hashed = hash_vector(window);
         }
-        for ((indexes, &mixed), passed) in indexes.iter().zip(&mixed).zip(passed) {
+        for ((indexes, bits), passed) in batch.iter().zip(passed) {
             // SAFETY: each index is 0 or has `index_bits` bits, so it is below `words.len()`. The
             // read of it is from a reference, and volatile only to keep it a scalar load.
             let word = |i: usize| unsafe {
@@ -102,13 +115,8 @@ fn test_grams<const LONG: bool>(
                 word(6),
                 word(7),
             );
-            let first = _mm256_sllv_epi32(found, _mm256_srli_epi32::<27>(mixed));
-            let second = _mm256_sllv_epi32(
-                found,
-                _mm256_and_si256(_mm256_srli_epi32::<22>(mixed), splat(31)),
-            );
-            *passed =
-                _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_and_si256(first, second))) as u8;
+            let are_set = _mm256_cmpeq_epi32(_mm256_andnot_si256(found, *bits), splat(0));
+            *passed = _mm256_movemask_ps(_mm256_castsi256_ps(are_set)) as u8;
         }
     }
     vectors * 8

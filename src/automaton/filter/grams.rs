@@ -1,10 +1,11 @@
 //! Choosing the grams under which a lane knows each atom.
 //!
 //! A gram may stand out by one byte past either end of its atom, and is then *completed*: entered
-//! once for each value of that byte. That serves an atom that is a byte too short for its lane, and
+//! once for each value of that byte that its hash tells apart. That serves an atom that is a byte too short for its lane, and
 //! one like `e8 00 00 00 00`, whose only other gram is a run of zeros.
 
-use super::lane::{GramHash, Shape, neighbour_bits, slot_index};
+use super::bloom::GramHash;
+use super::lane::slot_index;
 use super::padded;
 use crate::automaton::Atom;
 use crate::automaton::rarity::{self, BIT};
@@ -14,10 +15,20 @@ pub(super) const COMMON: u32 = 13 * BIT;
 /// How many grams a lane completes although it need not.
 const MOST_OPTIONAL_COMPLETIONS: usize = 512;
 
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    /// The bytes in a gram, from 1 to 8.
+    pub(super) gram: u8,
+    /// 1, 2 or 4.
+    pub(super) stride: u8,
+}
+
 /// An atom under one of its grams.
 pub(super) struct Entry {
     pub(super) hash: u32,
-    pub(super) neighbours: u32,
+    /// The bytes on either side of the gram, where the atom has them.
+    pub(super) before: Option<u8>,
+    pub(super) after: Option<u8>,
     pub(super) atom: Atom,
 }
 
@@ -30,7 +41,7 @@ pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry>
         grams.set(atom);
         let merit = |&offset: &isize| {
             let penalty = popularity.penalty(hash.of(padded(atom.bytes(), offset as usize)));
-            i64::from(grams.surprise(offset, 0) + grams.surprise(offset, 1)) - i64::from(penalty)
+            i64::from(2 * grams.surprise(offset, 1)) - i64::from(penalty)
         };
         for alignment in 0..shape.stride.into() {
             let (inner, outer) =
@@ -44,7 +55,7 @@ pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry>
                 _ => inner
                     .or(outer)
                     .into_iter()
-                    .for_each(|offset| enter(atom, offset, shape, hash, &mut entries)),
+                    .for_each(|offset| enter(atom, offset, hash, &mut entries)),
             }
         }
     }
@@ -53,7 +64,6 @@ pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry>
         enter(
             &atom,
             if rank < MOST_OPTIONAL_COMPLETIONS { outer } else { inner },
-            shape,
             hash,
             &mut entries,
         );
@@ -61,15 +71,16 @@ pub(super) fn choose(atoms: &[Atom], shape: Shape, hash: GramHash) -> Vec<Entry>
     entries
 }
 
-fn enter(atom: &Atom, offset: isize, shape: Shape, hash: GramHash, entries: &mut Vec<Entry>) {
-    let byte_at = |index: isize| atom.bytes().get(index as usize).copied();
-    let neighbours = neighbour_bits(byte_at(offset - 1), byte_at(offset + isize::from(shape.gram)));
-    let is_outer = offset < 0 || byte_at(offset + isize::from(shape.gram) - 1).is_none();
+fn enter(atom: &Atom, offset: isize, hash: GramHash, entries: &mut Vec<Entry>) {
+    let byte_at = |index: usize| atom.bytes().get(index.wrapping_add_signed(offset)).copied();
+    let (before, after) = (byte_at(usize::MAX), byte_at(hash.length()));
+    let is_outer = byte_at(0).and(byte_at(hash.length() - 1)).is_none();
+    let unknown_bits = if is_outer { hash.masks[0] as u8 } else { 0 };
     let mut atom = *atom;
     atom.gram_offset = offset as i16;
-    entries.extend((0..=if is_outer { u8::MAX } else { 0 }).map(|unknown| {
-        let gram = std::array::from_fn(|index| byte_at(offset + index as isize).unwrap_or(unknown));
-        Entry { hash: hash.of(gram), neighbours, atom }
+    entries.extend((0..=unknown_bits).filter(|byte| byte & !unknown_bits == 0).map(|unknown| {
+        let gram = std::array::from_fn(|index| byte_at(index).unwrap_or(unknown));
+        Entry { hash: hash.of(gram), before, after, atom }
     }));
 }
 

@@ -6,6 +6,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod bloom;
 mod few;
 mod grams;
 mod kernel;
@@ -18,6 +19,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::{Atom, Hit, MAX_ATOM};
+use bloom::Around;
 use few::Few;
 pub(crate) use kernel::Kernel;
 pub(crate) use lane::Slot;
@@ -49,7 +51,6 @@ pub(crate) struct Scratch {
     passed: Vec<u64>,
     positions: Vec<u32>,
     candidates: Vec<Candidate>,
-    likely: Vec<Candidate>,
 }
 
 /// One search under way.
@@ -127,6 +128,24 @@ fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
         let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
         word &= word - 1;
         Some(bit)
+    })
+}
+
+/// Shows `look` the gram at `position` and its surroundings, with zeros for those outside the text.
+#[inline(always)]
+fn around<T>(text: &[u8], position: usize, look: impl FnOnce(&Around) -> T) -> T {
+    #[cold]
+    fn at_edge(text: &[u8], start: usize) -> Around {
+        std::array::from_fn(|i| text.get(start.wrapping_add(i)).copied().unwrap_or(0))
+    }
+    let start = position.wrapping_sub(1);
+    let spare;
+    look(match text.get(start..).and_then(<[u8]>::first_chunk) {
+        Some(around) => around,
+        None => {
+            spare = at_edge(text, start);
+            &spare
+        }
     })
 }
 

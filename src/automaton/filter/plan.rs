@@ -1,8 +1,10 @@
 //! Sharing atoms out among a filter's parts, and building their tables.
 
-use super::lane::{Bloom, GramHash, Lane, Shape, bloom_bits, slot_index, top_bits};
+use super::bloom::{Bloom, GramHash, top_bits};
+use super::grams::Shape;
+use super::lane::{Lane, neighbour_bits, slot_index};
 use super::{Few, Filter, FilterPlan, Slot, grams};
-use crate::automaton::Atom;
+use crate::automaton::atom::{Atom, CASE_FOLD};
 
 /// Up to this many atoms, [`Few`] beats a lane that could take them.
 const FEW: usize = 16;
@@ -10,8 +12,13 @@ const FEW: usize = 16;
 const FEW_TINY: usize = 48;
 /// The most atoms that a lane takes although they are a byte too short for it.
 const MOST_COMPLETED: usize = 2048;
-/// Up to 256 KiB, half of a small second-level cache, a Bloom filter is kept sparse.
-const SPARSE_WORDS: usize = 1 << 16;
+/// A lane with more of them blurs the ends of its grams, so that each takes a quarter of the entries.
+const FEW_COMPLETED: usize = 64;
+const BLURRED_END: u8 = 0x3f;
+/// Up to this many atoms, a lane that short ones need takes the long ones too, which saves a pass.
+const MOST_IN_ONE_LANE: usize = 32 << 10;
+/// Up to 512 KiB, a small second-level cache, a Bloom filter is kept sparse.
+const SPARSE_WORDS: usize = 1 << 17;
 const MOST_WORDS: usize = 1 << 22;
 /// What files are padded with.
 const PADDING: [u8; 5] = [0, 0xff, b' ', 0xcc, 0x90];
@@ -38,9 +45,10 @@ impl FilterTables {
         {
             (cut, cut)
         } else {
-            let (below_four, below_five) = (shorter_than(4), shorter_than(5));
-            let completes = below_five > FEW && below_five - below_four <= MOST_COMPLETED;
-            (if completes { below_four } else { below_five }, shorter_than(11))
+            let completes = shorter_than(5) - shorter_than(4) <= MOST_COMPLETED;
+            let short =
+                if atoms.len() <= MOST_IN_ONE_LANE { atoms.len() } else { shorter_than(11) };
+            (shorter_than(if completes { 4 } else { 5 }), short)
         };
         let mut tables = FilterTables::default();
         match &atoms[..tiny] {
@@ -76,10 +84,13 @@ impl FilterTables {
 
     fn add_lane(&mut self, atoms: &[Atom], stride: u8) {
         let Some(shape) = shape_for(atoms, stride) else { return };
-        let hash = GramHash::new(shape.gram.into(), atoms.iter().any(Atom::is_caseless));
+        let bits = if atoms.iter().any(Atom::is_caseless) { CASE_FOLD } else { 0xff };
+        let completed = atoms.partition_point(|atom| atom.len() + 1 < (shape.gram + stride).into());
+        let end_bits = if completed > FEW_COMPLETED { BLURRED_END } else { 0xff };
+        let hash = GramHash::new(shape.gram, bits, end_bits);
         let mut entries = grams::choose(atoms, shape, hash);
 
-        let (seed, words) = bloom_filter(&entries, hash);
+        let (mixer, words) = bloom_filter(&entries, hash);
         let slot_count = (entries.len() * 3 / 2).next_power_of_two().max(256);
         entries.sort_unstable_by_key(|entry| (slot_index(entry.hash, slot_count), entry.atom));
         let mut slots = vec![Slot::default(); slot_count + 1];
@@ -90,7 +101,7 @@ impl FilterTables {
             while let Some(entry) =
                 entries.next_if(|entry| slot_index(entry.hash, slot_count) == index)
             {
-                slot.neighbours |= entry.neighbours;
+                slot.neighbours |= neighbour_bits(entry.before, entry.after);
                 // Two completions of one atom may share a slot, and must not report it twice.
                 if self.entries[first_entry..].last() != Some(&entry.atom) {
                     self.entries.push(entry.atom);
@@ -98,31 +109,35 @@ impl FilterTables {
             }
         }
         let (words, slots) = (append(&mut self.words, words), append(&mut self.slots, slots));
-        self.plan.lanes.push(Lane { shape, hash, words, seed, slots });
+        self.plan.lanes.push(Lane { stride, hash, words, mixer, slots });
     }
 }
 
-/// The seed and the words.
-fn bloom_filter(entries: &[grams::Entry], hash: GramHash) -> (u32, Vec<u32>) {
-    let length = (entries.len() * 2)
+/// The mixer and the words.
+fn bloom_filter(entries: &[grams::Entry], hash: GramHash) -> ([i16; 2], Vec<u32>) {
+    let length = entries
+        .len()
         .clamp(1024, SPARSE_WORDS)
         .max(entries.len() / 2)
         .next_power_of_two()
         .min(MOST_WORDS);
     let mut words = vec![0; length];
-    let mut passes = |seed: u32| {
+    let mut passes = |mixer: [i16; 2]| {
         words.fill(0);
         for entry in entries {
-            words[top_bits(entry.hash, length)] |= bloom_bits(entry.hash, seed);
+            let bits =
+                Bloom { hash, mixer, words: &words }.bits(entry.hash, entry.before, entry.after);
+            words[top_bits(entry.hash, length)] |= bits;
         }
         let by_chance = |&&byte: &&u8| {
-            Bloom { hash, seed, words: &words }.passes([byte; 8])
+            Bloom { hash, mixer, words: &words }.passes(&[byte; 10])
                 && entries.iter().all(|entry| entry.hash != hash.of([byte; 8]))
         };
         PADDING.iter().filter(by_chance).count()
     };
-    let seed = (1..=16).find(|&seed| passes(seed) == 0).unwrap_or(16);
-    (seed, words)
+    let mixer = |trial: i16| [0x6d2b, 0x52e7].map(|factor: i16| factor.wrapping_mul(2 * trial + 1));
+    let trial = (0..=16).find(|&trial| passes(mixer(trial)) == 0).unwrap_or(16);
+    (mixer(trial), words)
 }
 
 /// The longest grams that the atoms allow. The shortest atom comes first.

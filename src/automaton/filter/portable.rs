@@ -8,7 +8,8 @@ use super::padded;
 /// Sets the bits in `range` to what `test` says, and clears the rest of the last word.
 #[inline]
 pub(super) fn fill(bits: &mut [u64], range: Range<usize>, test: impl Fn(usize) -> bool) {
-    for (index, word) in bits.iter_mut().enumerate().skip(range.start / 64) {
+    let words = bits.iter_mut().enumerate().take(range.end.div_ceil(64));
+    for (index, word) in words.skip(range.start / 64) {
         let first = range.start.max(index * 64);
         *word &= (1 << (first % 64)) - 1;
         for bit in first..range.end.min(index * 64 + 64) {
