@@ -3,6 +3,8 @@
 //! An atom is the rarest window of known bytes. Where there is no good one, alternatives are written
 //! out: `(aabb|ccdd) ee` has only `ee`, but its two variants have `aabbee` and `ccddee`.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -21,6 +23,8 @@ const MOST_VARIANTS_IN_NEED: usize = 4096;
 const MOST_TRIALS: usize = 48;
 /// What an atom loses each time the number of patterns that use it doubles.
 const SHARING_PENALTY: u32 = 8 * BIT;
+/// What a run of zeros loses. It is hit at every byte of padding, so a much shared atom is better.
+const PADDING_PENALTY: u32 = 4 * SHARING_PENALTY;
 
 /// One way in which a link can match, with its atom.
 pub(super) struct Variant {
@@ -46,11 +50,7 @@ impl Chooser {
     pub(super) fn choose(&mut self, link: Sequence) -> Result<Vec<Variant>, Refusal> {
         let (mut chosen, mut undecided) = (Vec::new(), vec![(link, MOST_VARIANTS)]);
         while let Some((elements, allowance)) = undecided.pop() {
-            let window =
-                best_window(&elements, |_| 0).and_then(|rarest| match self.penalty(&rarest.atom) {
-                    0 => Some(rarest),
-                    _ => best_window(&elements, |atom| self.penalty(atom)),
-                });
+            let window = best_window(&elements, |atom| self.penalty(atom));
             let score = window.as_ref().map(|window| window.score);
             match (written_out(&elements, score, allowance), window) {
                 (Some(variants), _) => {
@@ -115,22 +115,25 @@ fn best_window(elements: &[Element], penalty: impl Fn(&Atom) -> u32) -> Option<W
         scores.set(run.iter().filter_map(known_byte).map(|(byte, _)| byte));
         let text = scores.text();
         let length = text.len().min(MAX_ATOM);
-        for first in (0..=text.len() - length).filter(|_| length > 0) {
-            let score = scores.surprise(first..first + length) + length_bonus(length);
-            if best.as_ref().is_some_and(|(merit, _)| *merit >= i64::from(score)) {
-                continue;
-            }
-            let is_caseless = run[first..first + length]
-                .iter()
-                .filter_map(known_byte)
-                .any(|(_, caseless)| caseless);
-            let atom = Atom::new(&text[first..first + length], is_caseless, 0);
-            let merit = i64::from(score) - i64::from(penalty(&atom));
+        let score_of = |first: usize| {
+            let surprise = scores.surprise(first..first + length);
+            (surprise + length_bonus(length), Reverse(first))
+        };
+        // The rarest first, so that few penalties are looked up.
+        let mut windows: BinaryHeap<_> =
+            (0..=text.len() - length).filter(|_| length > 0).map(score_of).collect();
+        while let Some((score, Reverse(first))) = windows.pop()
+            && best.as_ref().is_none_or(|(merit, _)| *merit < i64::from(score))
+        {
+            let (bytes, range) = (&text[first..][..length], start + first..start + first + length);
+            let is_caseless =
+                elements[range.clone()].iter().filter_map(known_byte).any(|(_, caseless)| caseless);
+            let atom = Atom::new(bytes, is_caseless, 0);
+            let is_padding = length > 2 && bytes.iter().all(|&byte| byte == 0);
+            let merit = i64::from(score)
+                - i64::from(penalty(&atom) + if is_padding { PADDING_PENALTY } else { 0 });
             if best.as_ref().is_none_or(|(best, _)| *best < merit) {
-                best = Some((
-                    merit,
-                    Window { range: start + first..start + first + length, atom, score },
-                ));
+                best = Some((merit, Window { range, atom, score }));
             }
         }
         start += run.len() + 1;
@@ -218,6 +221,17 @@ mod tests {
         let variants =
             Chooser::default().choose(text.iter().copied().map(Element::exact).collect());
         variants.unwrap()[0].window.atom.bytes().to_vec()
+    }
+
+    #[test]
+    fn zeros_do_not_stand_in_for_an_atom_that_several_patterns_share() {
+        let mut link: Sequence = b"\0\x01\0\0\0".iter().copied().map(Element::exact).collect();
+        link.push(Element::Byte { value: 0, mask: 0 });
+        link.extend([0; 12].map(Element::exact));
+        let mut chooser = Chooser::default();
+        for _ in 0..8 {
+            assert!(chooser.choose(link.clone()).unwrap()[0].window.atom.bytes().contains(&1));
+        }
     }
 
     #[test]

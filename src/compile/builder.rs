@@ -1,5 +1,7 @@
 //! Collects rules and lays out their tables.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::Refusal;
@@ -82,16 +84,17 @@ impl Builder {
         let [mut lead, mut rest] = sort_into_tiers(&mut compiled)
             .map(|atoms| groups::write(&atoms, &mut writer, &mut groups));
         let plans = Kind::ALL.map(|kind| {
-            let always: Vec<RuleId> = slow
-                .untriggered
-                .iter()
-                .copied()
-                .filter(|&id| rules[id as usize].scope.contains(kind))
-                .collect();
+            let mut always: BTreeMap<_, Vec<RuleId>> = BTreeMap::new();
+            for &id in &slow.untriggered {
+                let RuleRecord { scope, condition, .. } = &rules[id as usize];
+                if scope.contains(kind) {
+                    always.entry(triggers::containers(condition).to_vec()).or_default().push(id);
+                }
+            }
             Plan {
                 lead: std::mem::take(&mut lead[kind as usize]),
                 rest: std::mem::take(&mut rest[kind as usize][0]),
-                always: writer.table(&always),
+                always: always.into_iter().map(|(path, ids)| (path, writer.table(&ids))).collect(),
                 second_look: second_looks[kind as usize],
             }
         });

@@ -8,10 +8,11 @@ use std::cmp::Reverse;
 
 use super::patterns::{Compiled, RARE, WEAK, trigger_of};
 use super::triggers::{self, Cover, Planner};
+use crate::content::Kind;
 use crate::database::{Lookup, PatternId, RuleId, RuleRecord, SIZE_CLASSES, size_class};
 use crate::rule::{Condition, Scope};
 
-/// How many atoms may come along that trigger nothing.
+/// How many atoms may come along that trigger nothing, for each kind of content.
 const MOST_EXTRA_ATOMS: usize = 32 << 10;
 
 /// The rules whose triggers leave something to be desired.
@@ -59,16 +60,17 @@ pub(super) fn choose(rules: &mut [RuleRecord], patterns: &mut [Compiled]) -> Slo
     let mut order: Vec<usize> =
         (0..rules.len()).filter(|&id| rules[id].patterns.len() > 1).collect();
     order.sort_by_key(|&id| Reverse((covers[id].is_partial, covers[id].cost)));
-    let mut room = MOST_EXTRA_ATOMS;
+    let mut room = [MOST_EXTRA_ATOMS; Kind::ALL.len()];
     for id in order {
         let extras: Vec<PatternId> =
             rules[id].patterns.iter().map(|&pattern| trigger_of(patterns, pattern)).collect();
         for extra in extras {
             let pattern = &mut patterns[extra as usize];
             let Lookup::Search(uses) = &pattern.record.lookup else { continue };
-            let atoms = if pattern.record.lead[0] == Scope::default() { uses.len() } else { 0 };
-            if pattern.cost <= RARE && atoms <= room {
-                room -= atoms;
+            let (scope, atoms) = (rules[id].scope.without(pattern.record.lead[0]), uses.len());
+            let kinds = || Kind::ALL.into_iter().filter(|&kind| scope.contains(kind));
+            if pattern.cost <= RARE && kinds().all(|kind| atoms <= room[kind as usize]) {
+                kinds().for_each(|kind| room[kind as usize] -= atoms);
                 admit(pattern, rules[id].scope, classes[id]);
             }
         }

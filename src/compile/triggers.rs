@@ -4,6 +4,7 @@
 //! cheapest cover is searched for in the first pass, and a rule is evaluated only if that finds one.
 
 use super::patterns::{Compiled, trigger_of};
+use crate::content::Container;
 use crate::database::{Lookup, Need, PatternId};
 use crate::rule::{Comparison, Condition, Test};
 
@@ -99,6 +100,17 @@ pub(super) fn largest_size(condition: &Condition) -> u64 {
             parts.iter().map(largest_size).max().unwrap_or(0)
         }
         _ => u64::MAX,
+    }
+}
+
+/// No object outside these containers can meet the condition.
+pub(super) fn containers(condition: &Condition) -> &[Option<Container>] {
+    match condition {
+        Condition::Within(containers) => containers,
+        Condition::All(parts) => {
+            parts.iter().map(containers).max_by_key(|path| path.len()).unwrap_or_default()
+        }
+        _ => &[],
     }
 }
 

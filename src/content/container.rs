@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// What a member was found in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Container {
     Gzip,
     Bzip2,

@@ -1,6 +1,15 @@
 //! Threads that have nothing else to do, and may help with a large object.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
+
+use crate::sync::lock;
+
+/// As much as the main thread has, so that a scan fares alike on every thread.
+pub(crate) const STACK_SIZE: usize = 8 << 20;
+
+pub(crate) type Job<'a> = Box<dyn FnOnce() + Send + 'a>;
 
 /// How many more threads may be started without running more than the user asked for.
 #[derive(Debug, Default)]
@@ -20,6 +29,29 @@ impl Crew {
 
     pub(crate) fn hire(&self) -> Option<Hand<'_>> {
         self.0.try_update(Relaxed, Relaxed, |idle| idle.checked_sub(1)).ok().map(|_| Hand(self))
+    }
+
+    /// Does all the jobs, on this thread and on as many others as are free. Put the longest first.
+    pub(crate) fn share(&self, jobs: Vec<Job>) {
+        let most_helpers = jobs.len().saturating_sub(1);
+        let jobs = Mutex::new(jobs.into_iter());
+        let work = || std::iter::from_fn(|| lock(&jobs).next()).for_each(|job| job());
+        thread::scope(|scope| {
+            for hand in std::iter::from_fn(|| self.hire()).take(most_helpers) {
+                hand.start(scope, work);
+            }
+            work();
+        });
+    }
+}
+
+impl<'a> Hand<'a> {
+    /// Runs `work` on a new thread, or not at all if there is none to be had.
+    pub(crate) fn start(self, scope: &'a thread::Scope<'a, '_>, work: impl FnOnce() + Send + 'a) {
+        let _ = thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, move || {
+            let _hand = self;
+            work();
+        });
     }
 }
 

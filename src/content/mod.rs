@@ -13,7 +13,9 @@ mod spool;
 mod typing;
 
 pub(crate) use container::{Ancestry, Container};
-pub(crate) use crew::Crew;
+#[cfg(feature = "cli")]
+pub(crate) use crew::STACK_SIZE;
+pub(crate) use crew::{Crew, Job};
 pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use entry::Entry;
 pub(crate) use executable::{Executable, Extent};

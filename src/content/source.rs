@@ -25,6 +25,11 @@ pub(crate) trait Source {
         None
     }
 
+    /// The threads that are free to help with these bytes, if there are any.
+    fn free_crew(&self) -> Option<&Crew> {
+        self.shared().map(|(_, crew)| crew).filter(|crew| !crew.is_empty())
+    }
+
     /// Up to `length` bytes from `offset`; fewer only where the object ends.
     fn read(&self, offset: u64, length: usize) -> io::Result<Cow<'_, [u8]>> {
         let length = self.size().saturating_sub(offset).min(length as u64) as usize;

@@ -1,5 +1,7 @@
 //! A set of atoms that are searched for in one pass, with what each hit may mean.
 
+use std::thread;
+
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +11,7 @@ use crate::automaton::{
 };
 
 const FEW_USES: usize = 4;
+const ATOMS_WORTH_A_THREAD: usize = 4 << 10;
 
 /// One place where an atom stands in a pattern. The atom lies within a *core*: a run of single
 /// bytes, each under a mask, which is all there is to most patterns.
@@ -91,7 +94,7 @@ pub(crate) struct Group {
 
 impl Group {
     pub(crate) fn write(writer: &mut Writer, Arranged { atoms, uses }: Arranged) -> Group {
-        let (filter, automaton) = (FilterTables::build(&atoms), AutomatonTables::build(&atoms));
+        let (filter, automaton) = build_tables(&atoms);
         let (filter, automaton) = (filter.view(), automaton.view());
         Group {
             uses: writer.table(&uses),
@@ -146,4 +149,17 @@ impl Group {
             self.outputs.byte_length(),
         ]
     }
+}
+
+fn build_tables(atoms: &[Atom]) -> (FilterTables, AutomatonTables) {
+    let build_automaton = || AutomatonTables::build(atoms);
+    thread::scope(|scope| {
+        let helper = (atoms.len() >= ATOMS_WORTH_A_THREAD)
+            .then(|| thread::Builder::new().spawn_scoped(scope, build_automaton).ok());
+        let filter = FilterTables::build(atoms);
+        let automaton = helper.flatten().map_or_else(build_automaton, |helper| {
+            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        });
+        (filter, automaton)
+    })
 }

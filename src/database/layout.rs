@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Group, HashTables, Records, Span, Use};
 use crate::automaton::Atom;
-use crate::content::Kind;
+use crate::content::{Container, Kind};
 use crate::rule::{Condition, Details, Placement, RegexPattern, Scope, Sequence};
 
 /// Goes up with every change to what is stored beyond the envelope and the sources, the types of
@@ -53,8 +53,9 @@ pub(crate) struct Plan {
     pub(crate) lead: [Vec<u32>; SIZE_CLASSES],
     /// The groups of the other patterns, searched for only in bytes that cannot be read again.
     pub(crate) rest: Vec<u32>,
-    /// The rules that can hold although no trigger was found.
-    pub(crate) always: Span<RuleId>,
+    /// The rules that can hold although no trigger was found, by the containers that an object
+    /// must be in for that.
+    pub(crate) always: Vec<(Vec<Option<Container>>, Span<RuleId>)>,
     pub(crate) second_look: SecondLook,
 }
 

@@ -13,14 +13,17 @@ const SAMPLE: usize = 16;
 pub(super) fn of(block: &Block) -> Option<usize> {
     let head: &[u8; LONGEST + SAMPLE] = block.text.first_chunk()?;
     // Written so that the compiler uses vectors, since nearly every block ends here.
-    let recurs = |shift: usize| {
-        [0, 3, 8, SAMPLE - 1].iter().fold(true, |all, &at| all & (head[shift + at] == head[at]))
-    };
-    if !(1..LONGEST + 1).fold(false, |any, shift| any | recurs(shift)) {
+    let sample = |at: usize| &head[1 + at..][..LONGEST];
+    let samples = sample(0).iter().zip(sample(3)).zip(sample(8).iter().zip(sample(SAMPLE - 1)));
+    let least_difference = samples.fold(u8::MAX, |least, ((a, b), (c, d))| {
+        least.min((a ^ head[0]) | (b ^ head[3]) | (c ^ head[8]) | (d ^ head[SAMPLE - 1]))
+    });
+    if least_difference != 0 {
         return None;
     }
     let text = block.text;
     let longest = LONGEST.min(block.range.len() / 4);
+    let recurs = |shift: usize| head[shift..][..SAMPLE] == head[..SAMPLE];
     let has_period = |text: &[u8], period: usize| text[period..] == text[..text.len() - period];
     // If the text has any short period, it is the shortest one of its first few hundred bytes.
     let start = &text[..text.len().min(2 * LONGEST)];

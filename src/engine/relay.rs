@@ -85,11 +85,7 @@ impl<'a> Relay<'a> {
                     && let Some(hand) = self.crew.hire()
                 {
                     helpers += 1;
-                    // Without the thread, the others do its share.
-                    let _ = thread::Builder::new().spawn_scoped(scope, move || {
-                        let _hand = hand;
-                        self.work(consumer, |_| {});
-                    });
+                    hand.start(scope, || self.work(consumer, |_| {}));
                 }
             });
         });

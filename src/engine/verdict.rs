@@ -84,8 +84,12 @@ impl Evidence<'_> {
 
     /// The rules that can hold, given the triggers that were found.
     fn candidates(&self) -> Result<Vec<RuleId>, Fault> {
-        let mut rules =
-            self.database.envelope().table(self.database.plan(self.kind).always)?.to_vec();
+        let mut rules = Vec::new();
+        for (containers, always) in &self.database.plan(self.kind).always {
+            if self.ancestry.ends_with(containers) {
+                rules.extend(self.database.envelope().table(*always)?);
+            }
+        }
         for pattern in self.search.tallies.found() {
             rules.extend(&self.database.pattern(pattern)?.triggers);
         }

@@ -9,13 +9,14 @@ use super::keeper::{Keeper, Kept};
 use super::members::{Descent, Members, Place};
 use super::object::Object;
 use super::outcome::Outcome;
-use crate::content::Source;
+use super::views::SHARED_PIECE;
+use crate::content::{Crew, Source};
 use crate::database::Database;
 use crate::engine::{Cause, Relay};
 use crate::unpack::{self, Flowing, HEAD_SIZE, Lookout, Opener};
 
 /// A file of up to this many chunks is read in one go, so that a second look at it reads nothing.
-pub(super) const CHUNKS_READ_WHOLE: usize = 8;
+pub(super) const CHUNKS_READ_WHOLE: usize = 16;
 
 /// Scans the objects at one depth, one after another.
 pub(super) struct Layer {
@@ -71,7 +72,9 @@ impl Layer {
         while reading.goes_on() {
             let Reading { ref object, position, .. } = reading;
             let scout = || object.matcher.scout(place.database());
-            if object.is_typed
+            if let Some(crew) = source.free_crew().filter(|_| object.has_views()) {
+                reading.take_shared(source.piece(position, SHARED_PIECE, buffer)?, crew)?;
+            } else if object.is_typed
                 && let Some(relay) = Relay::new(source, position, scout)
             {
                 relay.run(|piece: &[u8], survey| {
@@ -192,13 +195,25 @@ impl Reading<'_> {
             self.found = unpack::recognise(chunk).map(|opener| (Kept::Container(opener), 0));
             self.watch = self.found.is_none().then(|| Lookout::new(0, self.object.typing().1));
         }
+        self.pass(chunk);
+        Ok(())
+    }
+
+    fn take_shared(&mut self, chunk: &[u8], crew: &Crew) -> io::Result<()> {
+        self.place.advance(chunk.len())?;
+        self.object.feed_shared(chunk, crew);
+        self.pass(chunk);
+        Ok(())
+    }
+
+    /// Moves past a chunk that was fed, and looks in it for something embedded.
+    fn pass(&mut self, chunk: &[u8]) {
         self.position += chunk.len() as u64;
         if let Some(watch) = self.watch.as_mut().filter(|_| self.found.is_none()) {
             let is_last = self.position == self.size;
             let sighting = watch.feed(chunk).or_else(|| is_last.then(|| watch.finish())?);
             self.found = sighting.map(|seen| (Kept::Embedded, seen.offset));
         }
-        Ok(())
     }
 }
 

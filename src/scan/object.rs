@@ -2,7 +2,7 @@
 
 use super::ScanOptions;
 use super::views::Views;
-use crate::content::{self, Ancestry, HEAD_LENGTH, Kind, Prose, Source};
+use crate::content::{self, Ancestry, Crew, HEAD_LENGTH, Kind, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Findings, Matcher};
 
@@ -94,6 +94,16 @@ impl Object {
             }
         }
         self.pass_on(bytes);
+    }
+
+    pub(super) fn has_views(&self) -> bool {
+        self.is_typed && self.views.are_running()
+    }
+
+    /// Like [`Object::feed`] for an object that has views, with other threads at work on those.
+    pub(super) fn feed_shared(&mut self, bytes: &[u8], crew: &Crew) {
+        self.length += bytes.len() as u64;
+        self.views.feed_shared(bytes, crew, Box::new(|| self.matcher.feed(bytes)));
     }
 
     /// Whether further bytes can change nothing.

@@ -38,7 +38,7 @@ impl Default for ScanOptions {
             max_matches: 1000,
             unpack: true,
             filter: true,
-            chunk_size: 256 << 10,
+            chunk_size: 128 << 10,
             max_spool: 4 << 30,
             limits: Limits::default(),
         }

@@ -27,9 +27,9 @@ use std::thread::{self, Scope};
 
 use rustix::process::{Resource, getrlimit};
 
+use crate::content::STACK_SIZE;
 use crate::content::SpoolSpace;
 use crate::reload::Reloader;
-use crate::scan::walk::STACK_SIZE;
 use crate::stop::Stop;
 use crate::sync::lock;
 use capacity::Seats;

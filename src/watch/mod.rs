@@ -30,9 +30,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use crate::content::STACK_SIZE;
 use crate::quarantine::Store;
 use crate::reload::Reloader;
-use crate::scan::walk::{STACK_SIZE, WalkOptions};
+use crate::scan::walk::WalkOptions;
 use crate::scan::{Progress, Report, ScanOptions};
 use crate::stop::Stop;
 use agenda::Agenda;

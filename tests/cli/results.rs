@@ -84,6 +84,38 @@ fn threads_chunks_the_filter_and_pipes_never_change_a_verdict() {
 }
 
 #[test]
+fn threads_that_share_the_views_of_a_large_file_find_the_same() {
+    let sandbox = Sandbox::new();
+    let signature = |name, target, text| format!("{name}:{target}:*:{}\n", hex::encode(text));
+    let signatures = [
+        signature("Raw", 0, "First   WORDS"),
+        signature("Text", 7, "first words"),
+        signature("Markup", 3, "<b>last words"),
+        signature("Script", 3, "fish"),
+    ];
+    sandbox.write("views.ndb", signatures.concat());
+    let filler = "Some plain Words and more\n".repeat(50_000);
+    let text = format!("{filler}First   WORDS{filler}");
+    let tail = "<script>eval('fi' + 'sh')</script><B>Last   words</B></html>";
+    sandbox.write("t/early", format!("<html><body>{text}{tail}"));
+    sandbox.write("t/late", format!("{text}<html><body>{tail}"));
+    sandbox.write("t/text", &text);
+    let in_html = &["Markup", "Raw", "Script"][..];
+    for (file, names) in [("t/early", in_html), ("t/late", in_html), ("t/text", &["Raw", "Text"])] {
+        let [alone, shared] = [1, 3].map(|threads| {
+            let scan =
+                format!("scan -d views.ndb --count --format json --threads {threads} {file}");
+            sandbox.run(&scan).exits(1).rows()
+        });
+        assert_eq!(shared, alone);
+        let detections = alone[0]["detections"].as_array().unwrap().iter();
+        let mut found: Vec<_> = detections.map(|found| found["name"].as_str().unwrap()).collect();
+        found.sort_unstable();
+        assert_eq!(found, names, "{file}");
+    }
+}
+
+#[test]
 fn names_cannot_forge_lines_or_drive_the_terminal() {
     let sandbox = Sandbox::new();
     let name = b"t/a\nb: OK\x1b[2J\xc2\x9b\xff";

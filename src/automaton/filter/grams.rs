@@ -141,11 +141,11 @@ impl Grams {
 
 /// Roughly how many atoms hold each gram. What many signatures share is common in files as well,
 /// and would crowd its slot besides.
-struct Popularity(Vec<u16>);
+struct Popularity(Vec<u8>);
 
 impl Popularity {
     fn count(atoms: &[Atom], gram: usize, hash: GramHash) -> Popularity {
-        let mut counts = vec![0u16; (atoms.len() * 16).next_power_of_two()];
+        let mut counts = vec![0u8; (atoms.len() * 16).next_power_of_two()];
         for gram in atoms.iter().flat_map(|atom| atom.bytes().windows(gram)) {
             let index = slot_index(hash.of(padded(gram, 0)), counts.len());
             counts[index] = counts[index].saturating_add(1);

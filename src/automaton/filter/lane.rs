@@ -88,7 +88,8 @@ impl Lane {
         let mut listed = 0;
         for phase in (0..4).step_by(self.stride.max(1).into()) {
             let first = starts.start + phase;
-            let count = starts.end.saturating_sub(first).div_ceil(4);
+            // Whole vectors: a few more positions cost less than finishing without one.
+            let count = starts.end.saturating_sub(first).div_ceil(32) * 8;
             let bloom = Bloom { hash: self.hash, mixer: self.mixer, words };
             search.kernel.test_grams(bloom, search.text, first, count, passed);
             listed = list_positions(passed, first as u32, positions, listed);

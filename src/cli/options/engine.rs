@@ -26,7 +26,7 @@ pub(crate) struct EngineOptions {
     threads: u16,
 
     /// How much to read at a time; never changes a verdict
-    #[arg(long, value_name = "BYTES", default_value = "256K", value_parser = chunk_size)]
+    #[arg(long, value_name = "BYTES", default_value = "128K", value_parser = chunk_size)]
     chunk_size: usize,
 
     /// Run the automaton without the vector filter; never changes a verdict

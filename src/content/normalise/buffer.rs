@@ -22,6 +22,11 @@ impl Buffer {
         }
     }
 
+    /// Empties it and keeps all its memory.
+    pub(crate) fn rewind(&mut self) {
+        self.length = 0;
+    }
+
     pub(super) fn len(&self) -> usize {
         self.length
     }

@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use entry::{Entry, Opened};
 pub(crate) use globs::Globs;
 pub(crate) use own::OwnFiles;
-pub(crate) use parallel::{STACK_SIZE, in_parallel};
+pub(crate) use parallel::in_parallel;
 pub(crate) use tree::{Step, Tree, leads_nowhere};
 
 /// What tells one file from another, whatever its names.

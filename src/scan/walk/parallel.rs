@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
 
-use crate::content::Crew;
+use crate::content::{Crew, STACK_SIZE};
 use crate::sync::lock;
 
 /// Gives each item to one of `threads` workers, until the items run out or a worker breaks off.
@@ -43,6 +43,3 @@ pub(crate) fn in_parallel<T, W: FnMut(T) -> ControlFlow<()>>(
     }
     Ok(())
 }
-
-/// As much as the main thread has, so that nested containers fare alike on every thread.
-pub(crate) const STACK_SIZE: usize = 8 << 20;
