@@ -140,7 +140,7 @@ impl Database {
     pub(crate) fn covers(&self, kind: Kind) -> bool {
         let plan = self.plan(kind);
         !plan.lead[0].is_empty()
-            || plan.always.len() != 0
+            || !plan.always.is_empty()
             || Subject::of_whole(kind).iter().any(|&subject| self.has_hashes(subject))
             || kind == Kind::Pe && Subject::PARTS.into_iter().any(|part| self.has_hashes(part))
     }

@@ -96,7 +96,7 @@ fn threads_that_share_the_views_of_a_large_file_find_the_same() {
     sandbox.write("views.ndb", signatures.concat());
     let filler = "Some plain Words and more\n".repeat(50_000);
     let text = format!("{filler}First   WORDS{filler}");
-    let tail = "<script>eval('fi' + 'sh')</script><B>Last   words</B></html>";
+    let tail = "<script>alert('fi' + 'sh')</script><B>Last   words</B></html>";
     sandbox.write("t/early", format!("<html><body>{text}{tail}"));
     sandbox.write("t/late", format!("{text}<html><body>{tail}"));
     sandbox.write("t/text", &text);
