@@ -143,11 +143,11 @@ impl Views {
             self.drop_html();
             self.release_held();
         }
-        if let Some(source) = source.filter(|_| self.is_html_owed) {
-            if let Err(error) = self.read_as_html(source) {
-                findings.reasons.push(Reason::new(Cause::Failure, error));
-                is_whole = false;
-            }
+        if let Some(source) = source.filter(|_| self.is_html_owed)
+            && let Err(error) = self.read_as_html(source)
+        {
+            findings.reasons.push(Reason::new(Cause::Failure, error));
+            is_whole = false;
         }
         let html = self.normalisers.html.take();
         if html.is_some_and(|html| !html.finish(&mut self.output.html)) && is_whole {
