@@ -7,7 +7,7 @@ use crate::content::Container;
 /// Scans the rest of `input` as a member if a container starts there, and says whether one does.
 pub(super) fn add(input: &mut Input, members: &mut Members) -> Result<bool> {
     input.pull_while(&mut Vec::new(), 0, |padding| matches!(padding, 0 | b'\r' | b'\n'))?;
-    if input.buffered().is_empty() {
+    if members.has_failed || input.buffered().is_empty() {
         return Ok(false);
     }
     let head = input.peek(HEAD_SIZE)?;

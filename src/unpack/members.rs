@@ -28,11 +28,13 @@ pub(super) struct Members<'a> {
     visitor: &'a mut dyn Visitor,
     count: u64,
     is_doubtful: bool,
+    /// Whether a problem has been reported, so that where the container ends is not known.
+    pub(super) has_failed: bool,
 }
 
 impl<'a> Members<'a> {
     pub(super) fn new(budget: &'a Budget, visitor: &'a mut dyn Visitor) -> Members<'a> {
-        Members { budget, visitor, count: 0, is_doubtful: false }
+        Members { budget, visitor, count: 0, is_doubtful: false, has_failed: false }
     }
 
     /// Runs a format and reports its failure. A panic costs only this container.
@@ -146,6 +148,7 @@ impl<'a> Members<'a> {
         let is_expected =
             self.is_doubtful && matches!(problem, Problem::Damaged(_) | Problem::Unsupported(_));
         if !cut_off && !is_expected && problem != Problem::Stopped {
+            self.has_failed = true;
             self.visitor.report(entry, problem);
         }
     }

@@ -56,6 +56,8 @@ fn a_bad_ending_is_reported_and_hides_nothing() {
 fn a_window_over_the_limit_is_refused() {
     is_incomplete(&xz(b"small", 30), Cause::Limit, "max-window");
     is_incomplete(&zstd(b"small", 30), Cause::Limit, "max-window");
+    // Nothing of it has been read, and yet it does not follow itself.
+    assert_eq!(Rig::standard().scan(&zstd(b"small", 30)).reasons().len(), 1);
 }
 
 #[test]
