@@ -36,7 +36,7 @@ pub(crate) enum Container {
     Pdf,
     Rtf,
     Html,
-    /// A Windows program with an archive in it.
+    /// A Windows program with an archive or another program in it.
     Program,
     /// Anything else with an archive in it.
     Other,

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::content::{Prose, Source, Spool};
+use crate::content::{Kind, Prose, Source, Spool};
 use crate::unpack::{self, HEAD_SIZE, Lookout, Opener, Sighting};
 
 /// What the kept bytes are.
@@ -45,19 +45,19 @@ impl Keeper {
     }
 
     /// Starts on what follows a container that has been opened as it flowed.
-    pub(super) fn watch_from(&mut self, position: u64, prose: Prose) {
-        self.state = State::Watching(Lookout::new(position, prose));
+    pub(super) fn watch_from(&mut self, position: u64, typing: (Kind, Prose)) {
+        self.state = State::Watching(Lookout::new(position, typing));
     }
 
-    /// `prose` has to be right only once the head has been fed.
-    pub(super) fn feed(&mut self, chunk: &[u8], prose: Prose) {
+    /// `typing` has to be right only once the head has been fed.
+    pub(super) fn feed(&mut self, chunk: &[u8], typing: (Kind, Prose)) {
         match &mut self.state {
             State::Starting => {
                 let (head, rest) = chunk.split_at(chunk.len().min(HEAD_SIZE - self.head.len()));
                 self.head.extend_from_slice(head);
                 if self.head.len() == HEAD_SIZE {
-                    self.decide(prose);
-                    self.feed(rest, prose);
+                    self.decide(typing);
+                    self.feed(rest, typing);
                 }
             }
             State::Watching(watch) => {
@@ -74,10 +74,10 @@ impl Keeper {
     /// What there is to open, and why that is not all of it.
     pub(super) fn finish(
         &mut self,
-        prose: Prose,
+        typing: (Kind, Prose),
     ) -> Option<(Kept, &dyn Source, Option<&io::Error>)> {
         if matches!(self.state, State::Starting) {
-            self.decide(prose);
+            self.decide(typing);
         }
         if let State::Watching(watch) = &mut self.state {
             let sighting = watch.finish()?;
@@ -88,13 +88,13 @@ impl Keeper {
         Some((kept, &self.spool, self.loss.as_ref()))
     }
 
-    fn decide(&mut self, prose: Prose) {
+    fn decide(&mut self, typing: (Kind, Prose)) {
         let head = std::mem::take(&mut self.head);
         self.state = match unpack::recognise(&head) {
             Some(opener) => State::Keeping(Kept::Container(opener)),
-            None => State::Watching(Lookout::new(0, prose)),
+            None => State::Watching(Lookout::new(0, typing)),
         };
-        self.feed(&head, prose);
+        self.feed(&head, typing);
     }
 
     /// What fits under the limit is still opened, so it is cut at the limit and not at a chunk.

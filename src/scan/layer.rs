@@ -103,12 +103,12 @@ impl Layer {
         if let Some(Opener::Flowing(format)) = unpack::recognise(head) {
             open_flowing(format, &mut head, &mut tee, &mut members, &mut self.keeper);
         }
-        self.keeper.feed(head, tee.object.typing().1);
+        self.keeper.feed(head, tee.object.typing());
         while !members.are_enough()
             && let Ok(length @ 1..) = tee.read(&mut buffer)
         {
             if self.unpacks {
-                self.keeper.feed(&buffer[..length], tee.object.typing().1);
+                self.keeper.feed(&buffer[..length], tee.object.typing());
             }
         }
         let end = tee.end;
@@ -132,7 +132,7 @@ impl Layer {
     pub(super) fn feed(&mut self, chunk: &[u8]) {
         self.object.feed(chunk);
         if self.unpacks && !self.object.is_done() {
-            self.keeper.feed(chunk, self.object.typing().1);
+            self.keeper.feed(chunk, self.object.typing());
         }
     }
 
@@ -147,7 +147,7 @@ impl Layer {
         let size = self.object.size();
         members.typing = self.object.typing();
         if members.are_wanted(&own)
-            && let Some((kept, source, loss)) = self.keeper.finish(members.typing.1)
+            && let Some((kept, source, loss)) = self.keeper.finish(members.typing)
         {
             if let Some(error) = loss {
                 members.note(Cause::Limit, format!("not all could be unpacked: {error}"));
@@ -193,7 +193,7 @@ impl Reading<'_> {
         chunk.chunks(self.step).for_each(|chunk| self.object.feed(chunk));
         if is_head {
             self.found = unpack::recognise(chunk).map(|opener| (Kept::Container(opener), 0));
-            self.watch = self.found.is_none().then(|| Lookout::new(0, self.object.typing().1));
+            self.watch = self.found.is_none().then(|| Lookout::new(0, self.object.typing()));
         }
         self.pass(chunk);
         Ok(())
@@ -226,8 +226,8 @@ fn open_flowing(
     keeper: &mut Keeper,
 ) {
     let rest = members.open_flowing(&mut head.chain(&mut *tee), format);
-    keeper.watch_from(rest.offset, tee.object.typing().1);
-    keeper.feed(&rest.bytes, tee.object.typing().1);
+    keeper.watch_from(rest.offset, tee.object.typing());
+    keeper.feed(&rest.bytes, tee.object.typing());
 }
 
 enum End {

@@ -165,12 +165,11 @@ impl<'a, 'd> Members<'a, 'd> {
     /// Opens a container, and any archive in the bytes that it leaves unaccounted for.
     pub(super) fn open(&mut self, source: &dyn Source, opener: Opener) {
         self.is_opened = true;
-        let prose = self.typing.1;
         let mut search = match opener {
-            Opener::Seeking(format) => format.open(source, prose, self.descent.budget, self),
+            Opener::Seeking(format) => format.open(source, self.typing, self.descent.budget, self),
             Opener::Flowing(format) => {
                 let mut reader = SourceReader { source, position: 0 };
-                Search::new(self.open_flowing(&mut reader, format).offset, prose)
+                Search::new(self.open_flowing(&mut reader, format).offset, self.typing)
             }
         };
         match self.look_out(source, search) {
@@ -184,7 +183,7 @@ impl<'a, 'd> Members<'a, 'd> {
     }
 
     fn look_out(&self, source: &dyn Source, search: Search) -> io::Result<Option<u64>> {
-        let (mut lookout, mut buffer) = (Lookout::new(search.offset, search.prose), Vec::new());
+        let (mut lookout, mut buffer) = (Lookout::new(search.offset, search.typing), Vec::new());
         let positions = (search.offset..source.size()).step_by(PIECE);
         for position in positions.take_while(|_| !self.is_done()) {
             if let Some(sighting) = lookout.feed(source.piece(position, PIECE, &mut buffer)?) {
@@ -196,7 +195,7 @@ impl<'a, 'd> Members<'a, 'd> {
 
     /// Opens what a lookout saw at `offset`.
     pub(super) fn open_embedded(&mut self, source: &dyn Source, offset: u64) {
-        self.open_sighted(source, Search::new(offset, self.typing.1));
+        self.open_sighted(source, Search::new(offset, self.typing));
     }
 
     fn open_sighted(&mut self, source: &dyn Source, search: Search) {
@@ -225,9 +224,9 @@ impl<'a, 'd> Members<'a, 'd> {
 
 impl Visitor for Members<'_, '_> {
     fn scan(&mut self, entry: &Entry, content: &mut dyn Read) {
-        // A page is itself the container of its URIs, and no host to one.
-        let is_uri = entry.container == Container::Html;
-        let ancestry = if is_uri { self.descent.ancestry } else { self.ancestry };
+        // The object is itself the container of its URIs and programs, and no host to one.
+        let is_direct = matches!(entry.container, Container::Html | Container::Program);
+        let ancestry = if is_direct { self.descent.ancestry } else { self.ancestry };
         let found = self.descent.scan_member(ancestry, entry, content);
         self.outcome.adopt(entry, found);
     }

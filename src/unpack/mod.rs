@@ -21,7 +21,7 @@ mod unsupported;
 
 use std::io::Read;
 
-use crate::content::{Entry, Prose, Source};
+use crate::content::{Entry, Kind, Prose, Source};
 pub(crate) use budget::Budget;
 pub use budget::Limits;
 pub(crate) use embedded::{Lookout, Sighting};
@@ -131,8 +131,8 @@ impl Flowing {
 #[derive(Clone, Copy)]
 pub(crate) struct Search {
     pub(crate) offset: u64,
-    /// How the object reads, which says whether `data:` URIs count.
-    pub(crate) prose: Prose,
+    /// Of the object, which says whether programs and `data:` URIs count.
+    pub(crate) typing: (Kind, Prose),
     /// The object is a PDF, so the objects of any PDF in it have been read.
     is_pdf: bool,
 }
@@ -145,7 +145,7 @@ impl Seeking {
     pub(crate) fn open(
         self,
         source: &dyn Source,
-        prose: Prose,
+        typing: (Kind, Prose),
         budget: &Budget,
         visitor: &mut dyn Visitor,
     ) -> Search {
@@ -156,23 +156,23 @@ impl Seeking {
             Ok(if is_followed { region.size() } else { end })
         });
         // An archive that failed at offset 0 is not to be found there a second time.
-        Search { offset: end.unwrap_or(1), prose, is_pdf: self.is_pdf }
+        Search { offset: end.unwrap_or(1), typing, is_pdf: self.is_pdf }
     }
 }
 
 impl Search {
-    pub(crate) fn new(offset: u64, prose: Prose) -> Search {
-        Search { offset, prose, is_pdf: false }
+    pub(crate) fn new(offset: u64, typing: (Kind, Prose)) -> Search {
+        Search { offset, typing, is_pdf: false }
     }
 
     /// Opens what a [`Lookout`] saw at the offset, and all that is embedded after it.
     pub(crate) fn open(self, source: &dyn Source, budget: &Budget, visitor: &mut dyn Visitor) {
         let region = Region::object(source, self.offset, budget);
         Members::new(budget, visitor).guard(|members| {
-            if self.prose.may_be_html() {
+            if self.typing.1.may_be_html() {
                 document::open_data_uris(region, members)?;
             }
-            embedded::open(region, self.is_pdf, members)
+            embedded::open(region, self, members)
         });
     }
 }

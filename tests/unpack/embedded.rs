@@ -3,9 +3,10 @@
 use weirscan::Cause;
 
 use crate::build::archive::{self, SEVEN_ZIP_DEFLATE};
-use crate::build::zip::zip;
+use crate::build::zip::{self, Member, zip};
 use crate::build::{join, le32, office, patched, stream, text};
 use crate::rig::*;
+use crate::support::executables::Pe;
 use crate::zips::infected;
 
 #[test]
@@ -122,6 +123,31 @@ fn what_only_resembles_a_pdf_in_other_data_is_no_damage() {
 fn a_cabinet_s_stated_size_hides_nothing() {
     let cabinet = patched(&archive::cab(&[("x", b"hello")]), 8, &le32(1 << 30));
     holds_payload(&join(&[&cabinet, &infected()]), "dir/b");
+}
+
+fn program(data: &[u8]) -> Vec<u8> {
+    let program = Pe { sections: vec![(".data", data.to_vec())], ..Pe::default() };
+    patched(&program.bytes(), 2, b"\x90\0\x03\0\0\0\x04\0")
+}
+
+#[test]
+fn a_program_in_a_program_is_a_member() {
+    let (host, guest) = (program(b"host"), program(b"guest"));
+    let with_overlay = join(&[&guest, b"overlay"]);
+    let lines = hash_line(&guest, "Guest") + &hash_line(&with_overlay, "Overlaid");
+    let rig = Rig::new(&[("a.hsb", &lines)]);
+    let report = rig.scan(&join(&[&host, &guest.repeat(40), b"overlay"]));
+    assert_eq!(places(&report, "Guest").len(), 39);
+    assert_eq!(
+        (places(&report, "Overlaid"), report.reasons()),
+        (vec!["(program 40)".into()], &[][..])
+    );
+
+    let stored = zip::of(&[Member::stored("a", b"first"), Member::stored("b", &guest)]);
+    let report = rig.scan(&join(&[&host, &stored]));
+    assert_eq!((places(&report, "Guest"), report.reasons()), (vec!["b".into()], &[][..]));
+    assert_eq!(rig.scan(&join(&[&noise(5000), &guest])).detections(), []);
+    holds_payload(&join(&[&host, &program(&infected())]), "(program 1)!dir/b");
 }
 
 #[test]

@@ -42,7 +42,7 @@ fn each_limit_has_a_flag_that_its_reason_names() {
     );
     sandbox.run("scan -d sigs.toml a").exits(0);
     for (flag, value) in
-        [("nesting", "1"), ("members", "2"), ("expanded", "1M"), ("window", "1M"), ("time", "0")]
+        [("nesting", "1"), ("members", "2"), ("expanded", "1M"), ("window", "1M"), ("time", "1ms")]
     {
         let run = sandbox.run(&format!("scan -d sigs.toml --max-{flag} {value} a")).exits(2);
         assert!(run.stdout.contains(&format!("(max-{flag})")), "{run:?}");

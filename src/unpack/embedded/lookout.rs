@@ -1,10 +1,11 @@
 //! Noticing the first embedded thing as an object flows. Nothing before it has to be kept.
 
 use super::{SPAN, find_guest};
-use crate::content::Prose;
+use crate::content::{Kind, Prose};
 use crate::unpack::document::find_data_uri;
 
 pub(crate) struct Lookout {
+    kind: Kind,
     prose: Prose,
     /// Where `data:` URIs start to count. Markup may show only later, so any `<` is enough.
     uris_from: Option<u64>,
@@ -25,10 +26,10 @@ pub(crate) struct Sighting {
 }
 
 impl Lookout {
-    /// The first chunk will be from `position` of an object that reads as `prose`.
-    pub(crate) fn new(position: u64, prose: Prose) -> Lookout {
+    /// The first chunk will be from `position` of an object of this kind and prose.
+    pub(crate) fn new(position: u64, (kind, prose): (Kind, Prose)) -> Lookout {
         let uris_from = matches!(prose, Prose::Html(_)).then_some(position);
-        Lookout { prose, uris_from, tail: [0; 2 * SPAN], held: 0, position }
+        Lookout { kind, prose, uris_from, tail: [0; 2 * SPAN], held: 0, position }
     }
 
     pub(crate) fn feed(&mut self, chunk: &[u8]) -> Option<Sighting> {
@@ -68,6 +69,7 @@ impl Lookout {
             let skipped = from.saturating_sub(offset) as usize;
             Some(skipped + find_data_uri(bytes.get(skipped..)?)?).filter(|&at| at <= last)
         });
-        find_guest(bytes).into_iter().chain(uri).min()
+        // A program is no guest of itself.
+        find_guest(bytes, self.kind, usize::from(offset == 0)).into_iter().chain(uri).min()
     }
 }

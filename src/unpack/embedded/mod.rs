@@ -4,13 +4,15 @@
 
 mod lookout;
 mod pairs;
+mod program;
 
 use std::mem::replace;
 
 use super::archive::{cab, rar, seven_zip, zip};
 use super::document::pdf;
 use super::fields::Fields;
-use super::{Members, Problem, Region, Result};
+use super::{Entry, Members, Problem, Region, Result, Search};
+use crate::content::{Container, Kind};
 pub(crate) use lookout::{Lookout, Sighting};
 
 /// Each kind of start is judged by this many bytes, so the first found is the first there is.
@@ -25,6 +27,7 @@ enum Guest {
     Rar,
     Cab,
     Pdf,
+    Program,
     Nsis { size: u64 },
     AutoIt,
 }
@@ -36,6 +39,7 @@ fn guest_at(bytes: &[u8]) -> Option<Guest> {
         b'7' if seven_zip::starts(bytes) => Some(Guest::SevenZip),
         b'R' if rar::starts(bytes) => Some(Guest::Rar),
         b'M' if cab::starts(bytes) => Some(Guest::Cab),
+        b'M' if program::starts(bytes) => Some(Guest::Program),
         b'%' if pdf::starts(bytes) => Some(Guest::Pdf),
         0xef if bytes.starts_with(NSIS) => Some(Guest::Nsis { size: bytes.le32(20).into() }),
         0xa3 if bytes.starts_with(AUTOIT) && bytes.le64(24) != 0 => Some(Guest::AutoIt),
@@ -43,8 +47,12 @@ fn guest_at(bytes: &[u8]) -> Option<Guest> {
     }
 }
 
-fn find_guest(bytes: &[u8]) -> Option<usize> {
-    pairs::find(bytes, |at| guest_at(&bytes[at..]).is_some())
+/// A program counts only in another, as in ClamAV, and only from `programs_from` of `bytes` on.
+fn find_guest(bytes: &[u8], host: Kind, programs_from: usize) -> Option<usize> {
+    pairs::find(bytes, |at| match guest_at(&bytes[at..]) {
+        Some(Guest::Program) => host == Kind::Pe && at >= programs_from,
+        guest => guest.is_some(),
+    })
 }
 
 /// Whether `head` starts an archive that [`open`] reads where it lies.
@@ -52,11 +60,12 @@ pub(super) fn starts_archive(head: &[u8]) -> bool {
     matches!(guest_at(head), Some(Guest::Zip | Guest::SevenZip | Guest::Rar | Guest::Cab))
 }
 
-/// Opens every container in `region`. With `pdf_seen`, its PDF objects have been read already.
-pub(super) fn open(region: Region, mut pdf_seen: bool, members: &mut Members) -> Result<()> {
+/// Opens every container in `region`, which starts where `search` does.
+pub(super) fn open(region: Region, search: Search, members: &mut Members) -> Result<()> {
     let mut cursor = region.cursor();
-    let mut zip_seen = false;
-    while let Some(at) = cursor.find_by(SPAN, find_guest)? {
+    let (mut zip_seen, mut pdf_seen) = (false, search.is_pdf);
+    let (mut zip_end, mut programs, mut unopened) = (0, 0, 0);
+    while let Some(at) = cursor.find_by(SPAN, |bytes| find_guest(bytes, search.typing.0, 0))? {
         let rest = region.from(at);
         let opened = match guest_at(cursor.peek(SPAN)?) {
             Some(Guest::SevenZip) => seven_zip::open(rest, members),
@@ -64,10 +73,18 @@ pub(super) fn open(region: Region, mut pdf_seen: bool, members: &mut Members) ->
             Some(Guest::Cab) => cab::open(rest, members),
             // One pass finds the members of all that follow, so other archives may lie between.
             Some(Guest::Zip) if !replace(&mut zip_seen, true) => {
-                zip::open(rest, members, false).map(|_| 1)
+                zip::open(rest, members, false).inspect(|end| zip_end = at + end).map(|_| 1)
             }
             Some(Guest::Pdf) if !replace(&mut pdf_seen, true) => {
                 pdf::open_embedded(rest, members).map(|()| 1)
+            }
+            // One that is stored in a zip has been scanned as its member.
+            Some(Guest::Program) if at >= zip_end => {
+                program::measure(rest)?.map_or(Ok(1), |size| {
+                    programs += 1;
+                    let entry = Entry::new(Container::Program, format!("(program {programs})"));
+                    members.add(entry, rest.part(0, size).cursor()).map(|()| size)
+                })
             }
             // An archiver's own copy of the magic number has no such size after it.
             Some(Guest::Nsis { size }) if (SPAN as u64..=rest.size() + 4).contains(&size) => {
@@ -76,9 +93,10 @@ pub(super) fn open(region: Region, mut pdf_seen: bool, members: &mut Members) ->
             Some(Guest::AutoIt) => Err(Problem::unsupported("compiled AutoIt script")),
             _ => Ok(1),
         };
-        cursor.go_to(at.saturating_add(members.tolerate(opened)?.unwrap_or(1)));
+        unopened = at.saturating_add(members.tolerate(opened)?.unwrap_or(1));
+        cursor.go_to(unopened);
     }
     // An end record is shorter than the span, so the search misses one that ends the object.
-    let last = region.from(region.size().saturating_sub(SPAN as u64));
+    let last = region.from(region.size().saturating_sub(SPAN as u64).max(unopened));
     if zip_seen { Ok(()) } else { zip::open(last, members, false).map(drop) }
 }

@@ -1,7 +1,8 @@
 //! Finding the first two bytes of any guest's magic number, much faster than the engine scans.
 
-/// No two start with the same low four bits.
-const PAIRS: [[u8; 2]; 7] = [*b"PK", *b"7z", *b"Ra", *b"MS", *b"%P", *b"\xef\xbe", *b"\xa3H"];
+/// No three start with the same low four bits, and two that do start with the same byte.
+const PAIRS: [[u8; 2]; 8] =
+    [*b"PK", *b"7z", *b"Ra", *b"MS", *b"MZ", *b"%P", *b"\xef\xbe", *b"\xa3H"];
 
 /// The first place in `bytes` where a pair starts and that `accept` accepts.
 pub(super) fn find(bytes: &[u8], mut accept: impl FnMut(usize) -> bool) -> Option<usize> {
@@ -22,8 +23,8 @@ fn find_portably(bytes: &[u8], accept: &mut impl FnMut(usize) -> bool) -> Option
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::{
-        __m256i, _mm256_and_si256, _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_set1_epi8,
-        _mm256_shuffle_epi8,
+        __m256i, _mm256_and_si256, _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_or_si256,
+        _mm256_set1_epi8, _mm256_shuffle_epi8,
     };
 
     use super::PAIRS;
@@ -31,11 +32,13 @@ mod avx2 {
     const WIDTH: usize = 32;
 
     /// Each pair's byte number `which`, at the low four bits of its first byte, in both lanes.
-    const fn table(which: usize) -> [u8; WIDTH] {
+    /// Of two pairs in one place, the later wins unless the order is `reversed`.
+    const fn table(which: usize, reversed: bool) -> [u8; WIDTH] {
         let (mut table, mut number) = ([0; WIDTH], 0);
         while number < PAIRS.len() {
-            let slot = (PAIRS[number][0] & 15) as usize;
-            (table[slot], table[slot + 16]) = (PAIRS[number][which], PAIRS[number][which]);
+            let pair = PAIRS[if reversed { PAIRS.len() - 1 - number } else { number }];
+            let slot = (pair[0] & 15) as usize;
+            (table[slot], table[slot + 16]) = (pair[which], pair[which]);
             number += 1;
         }
         table
@@ -43,13 +46,17 @@ mod avx2 {
 
     #[target_feature(enable = "avx2")]
     pub(super) fn find(bytes: &[u8], accept: &mut impl FnMut(usize) -> bool) -> Option<usize> {
-        let [firsts, seconds]: [__m256i; 2] = bytemuck::cast(const { [table(0), table(1)] });
+        let [firsts, seconds, others]: [__m256i; 3] =
+            bytemuck::cast(const { [table(0, false), table(1, false), table(1, true)] });
         let (blocks, next_blocks) = (bytes.as_chunks().0, bytes.get(1..)?.as_chunks().0);
         for (number, (&block, &next)) in blocks.iter().zip(next_blocks).enumerate() {
             let [block, next] = [block, next].map(bytemuck::cast::<[u8; WIDTH], __m256i>);
             let slots = _mm256_and_si256(block, _mm256_set1_epi8(15));
             let first = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(firsts, slots), block);
-            let second = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(seconds, slots), next);
+            let second = _mm256_or_si256(
+                _mm256_cmpeq_epi8(_mm256_shuffle_epi8(seconds, slots), next),
+                _mm256_cmpeq_epi8(_mm256_shuffle_epi8(others, slots), next),
+            );
             let mut hits = _mm256_movemask_epi8(_mm256_and_si256(first, second)) as u32;
             while hits != 0 {
                 let at = number * WIDTH + hits.trailing_zeros() as usize;
@@ -72,7 +79,7 @@ mod tests {
     fn both_searches_find_what_a_plain_loop_finds() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
-            let alphabet = b"PK7zRaMS%\xef\xbe\xa3H\0\0\0\xd0@pk\xff";
+            let alphabet = b"PK7zRaMSZ%\xef\xbe\xa3H\0\0\0\xd0@pk\xff";
             let bytes: Vec<u8> = (0..random.usize(..200))
                 .map(|_| alphabet[random.usize(..alphabet.len())])
                 .collect();
