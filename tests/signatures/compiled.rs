@@ -32,15 +32,26 @@ fn a_stored_database_keeps_opening_with_its_includes_and_options() {
     assert!(told.notes()[0].contains("rebuilt from the sources"), "{told:?}");
 }
 
-/// The same sources in table layout 1. If this fails, stored tables have changed their meaning and
-/// `LAYOUT_VERSION` must go up.
+/// Those sources and one signature for each kind of table, in table layout 1. If this fails, stored
+/// tables have changed their meaning and `LAYOUT_VERSION` must go up.
 #[test]
 fn a_stored_database_of_the_first_layout_keeps_working() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/database-v1-layout1.wdb");
-    let database = Database::open(path).unwrap();
-    let expected = ["Extended", "Included", "Native", "Unwanted", "four"];
-    assert_eq!(detected(&database, "one two four six ten"), expected);
-    assert_eq!(database.diagnostics().unwrap().skipped_count(), 1);
+    // Another pattern beside it has its sources compiled again.
+    let rebuilt = Compiler::new().add_path(path).add_text_pattern(b"absent").build().unwrap();
+    for database in [Database::open(path).unwrap(), rebuilt] {
+        for (text, expected) in [
+            ("one two four six ten", &["Extended", "Included", "Native", "Unwanted", "four"][..]),
+            ("a long marker 07, WORD13", &["Long7", "Short13"]),
+            ("the first half, then the last half", &["Chain"]),
+            ("it has a number: 1212", &["Logical"]),
+            ("only these bytes", &["Hashed"]),
+            ("a rule with tags 42", &["Tagged"]),
+        ] {
+            assert_eq!(detected(&database, text), expected, "{text}");
+        }
+        assert_eq!(database.diagnostics().unwrap().skipped_count(), 1);
+    }
 }
 
 #[test]
