@@ -53,6 +53,7 @@ pub fn database() -> &'static Database {
 pub fn options() -> ScanOptions {
     let mut options = ScanOptions::default();
     (options.count, options.matches) = (true, true);
+    options.chunk_size = 16 << 10;
     options.limits.max_members = 64;
     options.limits.max_expanded = 64 << 10;
     options.limits.max_window = 9 << 20;

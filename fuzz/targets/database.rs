@@ -8,18 +8,19 @@ use std::os::unix::fs::FileExt;
 use std::sync::LazyLock;
 
 use weirscan::{Database, Scanner};
-use weirscan_fuzz::envelope::{HEADER, PAGE, PAGES_END, SOUND, checksum, field};
+use weirscan_fuzz::envelope::{HEADER, LAYOUT_VERSION, PAGE, PAGES_END, SOUND, checksum, field};
 use weirscan_fuzz::{options, scratch, scratch_file};
 
 /// Text that most of the signatures match.
 const SUBJECT: &[u8] = include_bytes!("../subject.txt");
 
 /// The offsets worth changing. Most of the file is rows of a table that are all alike, so each
-/// different line of eight bytes counts once.
+/// different line of eight bytes counts once. Another layout would only have the sources compiled.
 static PLACES: LazyLock<Vec<usize>> = LazyLock::new(|| {
     let mut seen = HashSet::new();
     let lines = SOUND[..field(&SOUND, PAGES_END)].chunks_exact(8).enumerate();
-    lines.filter(|(_, line)| seen.insert(*line)).flat_map(|(n, _)| 8 * n..8 * n + 8).collect()
+    let places = lines.filter(|(_, line)| seen.insert(*line)).flat_map(|(n, _)| 8 * n..8 * n + 8);
+    places.filter(|at| !(LAYOUT_VERSION..LAYOUT_VERSION + 4).contains(at)).collect()
 });
 
 /// The sound database, which each run changes in place and then mends.
