@@ -34,6 +34,11 @@ impl FileError {
     }
 }
 
+/// For `map_err`, since the system's word for it is only "resource temporarily unavailable".
+pub(crate) fn no_thread(cause: impl Error) -> Failure {
+    format!("cannot start a thread (see ulimit -u and -v): {cause}").into()
+}
+
 /// Standard output could not take the results.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write the output: {0}")]

@@ -2,12 +2,17 @@
 
 use std::io;
 use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::exit::{Exit, Outcome};
+use super::exit::Exit;
 use crate::reload::Reloader;
+
+/// Signals this close together are one request: `timeout`, for one, sends each twice.
+const ECHO: Duration = Duration::from_millis(500);
 
 pub(crate) struct DaemonSignals(Signals);
 
@@ -29,18 +34,23 @@ impl DaemonSignals {
     }
 
     /// Passes SIGHUP on to `reloader` until it is time to stop.
-    pub(crate) fn wait(&mut self, reloader: &Reloader) -> Outcome {
+    pub(crate) fn wait(&mut self, reloader: &Reloader) -> Exit {
         for signal in self.0.forever() {
             if signal == SIGHUP {
                 reloader.request();
                 continue;
             }
-            // Stopping can take long, as on a dead network file system, so asking twice ends it.
-            for signal in [SIGTERM, SIGINT] {
-                signal_hook::flag::register_conditional_default(signal, Arc::new(true.into()))?;
-            }
-            return Ok(Exit::Success);
+            thread::Builder::new().spawn(let_another_signal_end_the_process).ok();
+            return Exit::Success;
         }
-        Ok(Exit::Trouble)
+        Exit::Trouble
+    }
+}
+
+/// Stopping can take long, as on a dead network file system.
+fn let_another_signal_end_the_process() {
+    thread::sleep(ECHO);
+    for signal in [SIGTERM, SIGINT] {
+        signal_hook::flag::register_conditional_default(signal, Arc::new(true.into())).ok();
     }
 }

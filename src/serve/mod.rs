@@ -163,6 +163,6 @@ fn affordable(wanted: usize) -> usize {
     if most >= wanted as u64 {
         return wanted;
     }
-    tracing::warn!("the limit of {descriptors} open files allows only {most} connections at once");
+    tracing::warn!("the limit of {descriptors} open files lowers --max-connections to {most}");
     most as usize
 }

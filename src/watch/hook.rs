@@ -61,7 +61,7 @@ impl Hook {
         let runners: io::Result<Vec<_>> = (0..runner.settings.at_once).map(spawn).collect();
         Ok(Hook {
             sender: Some(sender).into(),
-            runners: runners.map_err(Error::Thread)?.into(),
+            runners: runners.map_err(Error::Resources)?.into(),
             runner,
         })
     }

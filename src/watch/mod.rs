@@ -89,8 +89,8 @@ pub(crate) enum Error {
     State(PathBuf, io::Error),
     #[error("cannot run {}: it is no executable file", .0.display())]
     Hook(PathBuf),
-    #[error("cannot start a thread: {0}")]
-    Thread(io::Error),
+    #[error("cannot start watching: {0}")]
+    Resources(io::Error),
 }
 
 /// What all the threads share.
@@ -148,7 +148,7 @@ impl Watcher {
             publish: Box::new(publish),
             progress: Arc::default(),
             was_denied: AtomicBool::new(false),
-            stop: Stop::new().map_err(Error::Thread)?,
+            stop: Stop::new().map_err(Error::Resources)?,
             settings,
         });
         let weak = Arc::downgrade(&shared);
@@ -185,7 +185,7 @@ impl Watcher {
 
     fn spawn(&mut self, name: &str, run: impl FnOnce() + Send + 'static) -> Result<(), Error> {
         let builder = thread::Builder::new().name(name.into()).stack_size(STACK_SIZE);
-        self.threads.push(builder.spawn(run).map_err(Error::Thread)?);
+        self.threads.push(builder.spawn(run).map_err(Error::Resources)?);
         Ok(())
     }
 }

@@ -136,3 +136,9 @@ fn a_low_descriptor_limit_never_makes_a_tree_clean() {
     }
     sandbox.shell("ulimit -S -n 8; weir scan -d sigs.toml t").exits(1);
 }
+
+#[test]
+fn too_little_memory_for_the_threads_is_named_as_the_cause() {
+    let run = Sandbox::new().shell("ulimit -v 1000000; weir scan --threads 1024 --files-from -");
+    run.exits(2).says("cannot start a thread");
+}

@@ -60,12 +60,12 @@ fn the_file_may_be_saved_as_windows_does() {
     let sandbox = Sandbox::new();
     let text = "\u{feff}# caf\u{e9}\r\nformat = 'json'\r\n";
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in [text.as_bytes(), &utf16] {
+    for bytes in [text.as_bytes(), &utf16, b"# caf\xe9\nformat = 'json'"] {
         sandbox.write("c.toml", bytes);
         assert_eq!(sandbox.run("scan --config c.toml c.toml").exits(0).rows().len(), 1);
     }
     sandbox.write("c.toml", b"\nexclude = ['caf\xe9']");
-    sandbox.run("scan --config c.toml").exits(2).says("line 2 is not UTF-8");
+    sandbox.run("scan --config c.toml").exits(2).says("c.toml:2: this value is not UTF-8");
 }
 
 #[test]

@@ -1,11 +1,13 @@
 //! Starting and stopping.
 
 use std::fs;
+use std::io::Read;
 use std::net::TcpStream;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener};
 use std::thread;
+use std::time::Duration;
 
 use rustix::process::Signal;
 
@@ -86,14 +88,32 @@ fn each_client_that_connects_to_a_stopping_server_is_answered() {
 }
 
 #[test]
-fn a_second_signal_of_either_kind_ends_the_drain() {
+fn a_later_signal_of_either_kind_ends_the_drain() {
     let server = Server::start("--drain-timeout 1h --idle-timeout 1h");
     let mut stalled = server.unix();
     stalled.send("zINSTREAM\0").send(chunk("text"));
     server.daemon.signal(Signal::TERM);
     server.daemon.wait_for_log("stopping");
-    server.daemon.signal(Signal::INT);
+    stalled.0.set_nonblocking(true).unwrap();
+    server.daemon.wait_until("the end", || {
+        server.daemon.signal(Signal::INT);
+        stalled.0.read(&mut [0]).is_ok()
+    });
     assert_eq!(server.daemon.wait().code, None);
+}
+
+#[test]
+fn a_signal_that_comes_twice_in_a_moment_is_one() {
+    let server = Server::start("--drain-timeout 1h --idle-timeout 1h");
+    let mut uploading = server.unix();
+    uploading.send("zINSTREAM\0").send(chunk(MARKER));
+    for _ in 0..2 {
+        server.daemon.signal(Signal::TERM);
+        thread::sleep(Duration::from_millis(5));
+    }
+    server.daemon.wait_for_log("stopping");
+    assert_eq!(uploading.ask(END), FOUND);
+    server.daemon.wait().exits(0);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use crate::cli::Global;
-use crate::cli::exit::{Exit, Failure, FileError, Outcome};
+use crate::cli::exit::{Exit, Failure, FileError, Outcome, no_thread};
 use crate::cli::options::{EngineOptions, SignatureOptions, values};
 use crate::cli::output::counted;
 use crate::cli::signals::DaemonSignals;
@@ -119,17 +119,20 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
     let count = counted(reloader.current().signature_count(), "signature");
     let also = watcher.as_ref().map(|watcher| format!(" and {}", coverage(watcher)));
     let (stop, (signalled, outcome)) = (server.stopper(), mpsc::channel());
-    thread::Builder::new().name("signals".into()).spawn(move || {
-        signalled.send(signals.wait(&reloader)).ok();
-        stop.request();
-    })?;
+    thread::Builder::new()
+        .name("signals".into())
+        .spawn(move || {
+            signalled.send(signals.wait(&reloader)).ok();
+            stop.request();
+        })
+        .map_err(no_thread)?;
     tracing::info!("ready: serving{} with {count}", also.unwrap_or_default());
     systemd::ready();
 
     server.run(systemd::stopping);
     drop(watcher);
     // With no word from the signals, it was a client that asked.
-    outcome.try_recv().unwrap_or(Ok(Exit::Success))
+    Ok(outcome.try_recv().unwrap_or(Exit::Success))
 }
 
 impl ServerOptions {

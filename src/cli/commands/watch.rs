@@ -43,7 +43,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
     tracing::info!("ready: {} with {count}", coverage(&watcher));
     systemd::ready();
 
-    let exit = signals.wait(&signatures.reloader)?;
+    let exit = signals.wait(&signatures.reloader);
     systemd::stopping();
     drop(watcher);
     tracing::info!("stopped");

@@ -111,6 +111,9 @@ impl ConfigFile {
         let kind = if is_list(arg) { "a list of strings" } else { "a single value" };
         let mut values: Vec<_> = values.ok_or_else(|| refuse(format!("`{name}` takes {kind}")))?;
         values.retain(|value| !value.is_empty());
+        if values.iter().any(|value| value.contains(char::REPLACEMENT_CHARACTER)) {
+            return Err(refuse("this value is not UTF-8; save the file as UTF-8".to_owned()));
+        }
         let entry = Entry { place: place.clone(), values };
         check(arg, &self.resolve(&entry, arg))?;
         match self.entries.insert((section.to_owned(), name.clone()), entry) {
@@ -154,10 +157,8 @@ fn read(path: &Path) -> io::Result<String> {
     if bytes.len() as u64 > MAX_BYTES {
         return Err(io::Error::other("it is larger than 1 MiB"));
     }
-    String::from_utf8(bytes).map_err(|error| {
-        let line = line_of(error.as_bytes(), error.utf8_error().valid_up_to());
-        io::Error::other(format!("line {line} is not UTF-8; save the file as UTF-8"))
-    })
+    // A legacy code page does no harm in a comment, and is refused in a value.
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
 }
 
 fn line_of(text: &[u8], offset: usize) -> usize {

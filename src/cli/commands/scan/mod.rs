@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use crate::cli::Global;
-use crate::cli::exit::{Exit, Outcome, OutputError};
+use crate::cli::exit::{Exit, Outcome, OutputError, no_thread};
 use crate::cli::options::{EngineOptions, QuarantineOptions, SelectionOptions, SignatureOptions};
 use crate::cli::output::{Line, OutputOptions, Printer};
 use crate::quarantine::Store;
@@ -118,17 +118,22 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> Outcome {
     if arguments.stats {
         loaded.database.keep_costs();
     }
-    monitor.during(|monitor| {
-        in_parallel(threads, &run.progress.crew, inputs.walk(&run.walk), || {
-            let mut scanner = Scanner::new(&loaded.database, options.clone());
-            scanner.observe(Arc::clone(&run.progress));
-            let run = &run;
-            move |input| {
-                run.take(input, &mut scanner, monitor);
-                run.output_error.get().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
-            }
+    monitor
+        .during(|monitor| {
+            in_parallel(threads, &run.progress.crew, inputs.walk(&run.walk), || {
+                let mut scanner = Scanner::new(&loaded.database, options.clone());
+                scanner.observe(Arc::clone(&run.progress));
+                let run = &run;
+                move |input| {
+                    run.take(input, &mut scanner, monitor);
+                    run.output_error
+                        .get()
+                        .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+                }
+            })
         })
-    })??;
+        .map_err(no_thread)?
+        .map_err(no_thread)?;
     let exit = run.finish();
     stats::print(&loaded.database);
     Ok(exit)
