@@ -7,6 +7,7 @@
 mod appended;
 mod archive;
 mod budget;
+mod cached;
 mod codec;
 mod document;
 mod embedded;
@@ -24,6 +25,7 @@ use std::io::Read;
 use crate::content::{Entry, Kind, Prose, Source};
 pub(crate) use budget::Budget;
 pub use budget::Limits;
+use cached::Cached;
 pub(crate) use embedded::{Lookout, Sighting};
 use input::Input;
 pub(crate) use input::read_fully;
@@ -149,7 +151,8 @@ impl Seeking {
         budget: &Budget,
         visitor: &mut dyn Visitor,
     ) -> Search {
-        let region = Region::object(source, 0, budget);
+        let source = Cached::new(source);
+        let region = Region::object(&source, 0, budget);
         let end = Members::new(budget, visitor).guard(|members| {
             let end = (self.open)(region, members)?;
             let is_followed = end > 0 && appended::add_region(region.from(end), members)?;
@@ -167,7 +170,8 @@ impl Search {
 
     /// Opens what a [`Lookout`] saw at the offset, and all that is embedded after it.
     pub(crate) fn open(self, source: &dyn Source, budget: &Budget, visitor: &mut dyn Visitor) {
-        let region = Region::object(source, self.offset, budget);
+        let source = Cached::new(source);
+        let region = Region::object(&source, self.offset, budget);
         Members::new(budget, visitor).guard(|members| {
             if self.typing.1.may_be_html() {
                 document::open_data_uris(region, members)?;

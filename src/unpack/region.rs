@@ -1,6 +1,7 @@
 //! Reading by position.
 
 use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
 use memchr::memmem;
@@ -11,6 +12,8 @@ use super::problem::{Problem, Result};
 use crate::content::Source;
 
 const SEARCH_BLOCK: u64 = 64 << 10;
+/// A needle this near is found sooner than a finder is built.
+const NEAR: usize = 64;
 
 /// A range of a source. Every read counts as work, so no loop over one outlasts the time limit.
 #[derive(Clone, Copy)]
@@ -155,8 +158,11 @@ impl Cursor<'_> {
 
     /// Moves to the next `needle`, or to the end if there is none.
     pub(super) fn find(&mut self, needle: &[u8]) -> Result<Option<u64>> {
-        let finder = memmem::Finder::new(needle);
-        self.find_by(needle.len(), |bytes| finder.find(bytes))
+        let finder = LazyCell::new(|| memmem::Finder::new(needle));
+        self.find_by(needle.len(), |bytes| {
+            let mut near = bytes.windows(needle.len()).take(NEAR);
+            near.position(|it| it[0] == needle[0] && it == needle).or_else(|| finder.find(bytes))
+        })
     }
 }
 

@@ -164,12 +164,11 @@ impl Header {
     /// Takes the sizes from the descriptor in `data`. Without one, all of it is the member.
     pub(super) fn measure(&mut self, data: Region) -> Result<()> {
         let mut cursor = data.cursor();
-        while let Some(at) = cursor.find(b"PK")? {
-            let bytes = cursor.peek(16)?;
-            if bytes.starts_with(DESCRIPTOR) && bytes.le32(8) == at as u32 {
+        while let Some(at) = cursor.find(DESCRIPTOR)? {
+            if cursor.peek(16)?.le32(8) == at as u32 {
                 break;
             }
-            cursor.consume(2);
+            cursor.consume(DESCRIPTOR.len());
         }
         (self.packed_size, self.size) = (cursor.position(), cursor.position());
         Ok(())
