@@ -54,8 +54,16 @@ libfuzzer_sys::fuzz_target!(|changes: &[u8]| {
     if let Ok(database) = Database::open(scratch("forged.wdb")) {
         _ = database.diagnostics();
         let mut scanner = Scanner::new(&database, options());
-        for head in ["", "MZ", "<script>"] {
-            scanner.scan_bytes(&[head.as_bytes(), SUBJECT].concat());
+        let choice = changes.iter().fold(0, |choice, byte| choice ^ usize::from(*byte));
+        let object = [["", "MZ", "<script>"][choice % 3].as_bytes(), SUBJECT].concat();
+        // A second look builds a filter of its own, which takes longer than all the rest. A stream
+        // searches the stored tables instead.
+        if choice.is_multiple_of(8) {
+            scanner.scan_bytes(&object);
+        } else {
+            let mut stream = scanner.stream();
+            stream.feed(&object);
+            stream.finish();
         }
     }
     for (at, bytes) in patches {
