@@ -21,6 +21,7 @@ pub(crate) struct Builder {
     rules: Vec<RuleRecord>,
     hashes: HashRows,
     signature_count: u64,
+    depends_on_bounds: bool,
     /// By kind of content.
     second_looks: [SecondLook; Kind::ALL.len()],
 }
@@ -32,6 +33,7 @@ impl Builder {
 
     /// A refused rule leaves no trace in any verdict.
     pub(crate) fn add_rule(&mut self, rule: Rule) -> Result<RuleId, Refusal> {
+        self.depends_on_bounds = self.depends_on_bounds || super::bounds::matter_to(&rule);
         let Rule { name, scope, patterns, condition, details } = rule;
         let id = RuleId::try_from(self.rules.len()).map_err(|_| Refusal::Full)?;
         let patterns: Vec<PatternId> =
@@ -57,6 +59,7 @@ impl Builder {
 
     pub(crate) fn add_hash(&mut self, rule: HashRule) -> Result<(), Refusal> {
         self.hashes.push(&rule).ok_or(Refusal::Full)?;
+        self.depends_on_bounds = true;
         if Subject::PARTS.contains(&rule.subject) {
             self.require(Scope::only(Kind::Pe), SecondLook::EVERYTHING);
         }
@@ -77,7 +80,8 @@ impl Builder {
             matches!(rule.condition, Condition::Listed(_)).then_some(id)
         };
         let listing_rules: Vec<RuleId> = (0..).zip(&self.rules).filter_map(is_listing).collect();
-        let Builder { patterns, rules, hashes, signature_count, second_looks } = self;
+        let Builder { patterns, rules, hashes, signature_count, depends_on_bounds, second_looks } =
+            self;
         let Patterns { mut compiled, pool, segments, reach, .. } = patterns;
 
         let mut groups = Vec::new();
@@ -100,6 +104,7 @@ impl Builder {
         });
         let catalog = Catalog {
             signature_count,
+            depends_on_bounds,
             plans,
             groups,
             reach,

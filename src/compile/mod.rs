@@ -1,6 +1,7 @@
 //! Rules to tables: choosing atoms, splitting at gaps, indexing hashes and conditions.
 
 mod atoms;
+mod bounds;
 mod builder;
 mod chain;
 mod compiler;

@@ -1,7 +1,7 @@
 //! Threads that have nothing else to do, and may help with a large object.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use std::thread;
 
 use crate::sync::lock;
@@ -13,22 +13,25 @@ pub(crate) type Job<'a> = Box<dyn FnOnce() + Send + 'a>;
 
 /// How many more threads may be started without running more than the user asked for.
 #[derive(Debug, Default)]
-pub(crate) struct Crew(AtomicUsize);
+pub(crate) struct Crew(AtomicIsize);
 
 /// The right to run one thread, given back when dropped.
 pub(crate) struct Hand<'a>(&'a Crew);
 
 impl Crew {
     pub(crate) fn add(&self, threads: usize) {
-        self.0.fetch_add(threads, Relaxed);
+        self.0.fetch_add(threads as isize, Relaxed);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.load(Relaxed) == 0
+        self.0.load(Relaxed) <= 0
     }
 
     pub(crate) fn hire(&self) -> Option<Hand<'_>> {
-        self.0.try_update(Relaxed, Relaxed, |idle| idle.checked_sub(1)).ok().map(|_| Hand(self))
+        self.0
+            .try_update(Relaxed, Relaxed, |idle| (idle > 0).then(|| idle - 1))
+            .ok()
+            .map(|_| Hand(self))
     }
 
     /// Does all the jobs, on this thread and on as many others as are free. Put the longest first.
@@ -42,6 +45,26 @@ impl Crew {
             }
             work();
         });
+    }
+
+    /// Does `here` on this thread, and `job` meanwhile on another or else afterwards. While this
+    /// thread only waits, its place is free for one that helps with `job`.
+    pub(crate) fn beside<T: Send>(&self, job: impl FnOnce() -> T + Send, here: impl FnOnce()) -> T {
+        let (job, result) = (Mutex::new(Some(job)), Mutex::new(None));
+        let work = || {
+            let job = lock(&job).take();
+            if let Some(done) = job.map(|job| job()) {
+                *lock(&result) = Some(done);
+            }
+        };
+        thread::scope(|scope| {
+            self.hire().into_iter().for_each(|hand| hand.start(scope, work));
+            here();
+            work();
+            self.add(1);
+        });
+        self.0.fetch_sub(1, Relaxed);
+        lock(&result).take().expect("one of the two threads has done the job")
     }
 }
 

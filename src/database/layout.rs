@@ -31,6 +31,8 @@ pub(crate) type PatternId = u32;
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Catalog {
     pub(crate) signature_count: u64,
+    /// Whether some signature can match part of an object, taken by itself, and not the whole.
+    pub(crate) depends_on_bounds: bool,
     pub(crate) plans: [Plan; Kind::ALL.len()],
     pub(crate) groups: Vec<Group>,
     pub(crate) reach: Reach,

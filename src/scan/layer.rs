@@ -9,14 +9,11 @@ use super::keeper::{Keeper, Kept};
 use super::members::{Descent, Members, Place};
 use super::object::Object;
 use super::outcome::Outcome;
-use super::views::SHARED_PIECE;
-use crate::content::{Crew, Source};
+use super::reading::Reading;
+use crate::content::Source;
 use crate::database::Database;
-use crate::engine::{Cause, Relay};
-use crate::unpack::{self, Flowing, HEAD_SIZE, Lookout, Opener};
-
-/// A file of up to this many chunks is read in one go, so that a second look at it reads nothing.
-pub(super) const CHUNKS_READ_WHOLE: usize = 16;
+use crate::engine::Cause;
+use crate::unpack::{self, Flowing, HEAD_SIZE, Opener};
 
 /// Scans the objects at one depth, one after another.
 pub(super) struct Layer {
@@ -40,54 +37,32 @@ impl Layer {
     }
 
     pub(super) fn scan_source(&mut self, source: &dyn Source, descent: &mut Descent) -> Scanned {
-        let size = source.size();
-        self.object.start(Some(size));
-        let found = match self.read_source(source, descent.place) {
-            Ok(found) => found,
-            Err(error) => return self.abandon(Outcome::default(), &error, descent),
-        };
-        let own = self.object.finish(Some(source));
-        let mut members = Members::new(descent, self.object.typing());
-        match found.filter(|_| members.are_wanted(&own)) {
+        let (size, place) = (source.size(), descent.place);
+        let mut reading = Reading::new(&mut self.object, &mut self.buffer, source, place);
+        let started = reading.read_until(source, Reading::is_at_fork);
+        let mut members = Members::new(descent, reading.object.typing());
+        let open = |members: &mut Members, found| match found {
             Some((Kept::Container(opener), _)) => members.open(source, opener),
             Some((Kept::Embedded, offset)) => members.open_embedded(source, offset),
             None => {}
-        }
-        (size, members.finish(size).with_own(own, descent.place.options()))
-    }
-
-    /// Scans the object's own bytes. Returns what there is to open, and where that starts.
-    fn read_source(
-        &mut self,
-        source: &dyn Source,
-        place: Place,
-    ) -> io::Result<Option<(Kept, u64)>> {
-        // Bytes in memory gain nothing from being cut, unless it is to see progress.
-        let chunks = if source.in_memory(0, 1).is_some() { CHUNKS_READ_WHOLE } else { 1 };
-        let step = place.chunk_size().saturating_mul(chunks);
-        let Layer { object, buffer, unpacks, .. } = self;
-        let size = source.size();
-        let mut reading =
-            Reading { object, place, step, size, position: 0, found: None, watch: None };
-        while reading.goes_on() {
-            let Reading { ref object, position, .. } = reading;
-            let scout = || object.matcher.scout(place.database());
-            if let Some(crew) = source.free_crew().filter(|_| object.has_views()) {
-                reading.take_shared(source.piece(position, SHARED_PIECE, buffer)?, crew)?;
-            } else if object.is_typed
-                && let Some(relay) = Relay::new(source, position, scout)
-            {
-                relay.run(|piece: &[u8], survey| {
-                    reading.object.matcher.brief(survey);
-                    reading.take(piece, false).map(|()| reading.goes_on())
-                })?;
-            } else {
-                let is_head = position == 0 && *unpacks;
-                let length = if is_head { step.max(HEAD_SIZE) } else { step };
-                reading.take(source.piece(position, length, buffer)?, is_head)?;
+        };
+        let fork = source.shared().filter(|(_, crew)| !crew.is_empty() && reading.is_at_fork());
+        let own = started.and_then(|()| match fork {
+            Some((source, crew)) => {
+                let found = reading.found;
+                crew.beside(|| reading.finish(source), || open(&mut members, found))
             }
+            None => reading.finish(source).inspect(|own| {
+                members.typing = reading.object.typing();
+                let found = reading.found.filter(|_| members.are_wanted(own));
+                open(&mut members, found);
+            }),
+        });
+        let found = members.finish(size);
+        match own {
+            Ok(own) => (size, found.with_own(own, place.options())),
+            Err(error) => self.abandon(found, &error, descent),
         }
-        Ok(reading.found)
     }
 
     pub(super) fn scan_reader(&mut self, reader: &mut dyn Read, descent: &mut Descent) -> Scanned {
@@ -167,53 +142,6 @@ impl Layer {
         let mut outcome = members.with_own(self.object.abandon(), descent.place.options());
         outcome.note(Cause::Failure, error);
         (self.object.size(), outcome)
-    }
-}
-
-/// A source on its way through the scan of its own bytes.
-struct Reading<'a> {
-    object: &'a mut Object,
-    place: Place<'a>,
-    /// How much to feed at a time.
-    step: usize,
-    size: u64,
-    position: u64,
-    found: Option<(Kept, u64)>,
-    watch: Option<Lookout>,
-}
-
-impl Reading<'_> {
-    fn goes_on(&self) -> bool {
-        self.position < self.size && !self.object.is_done()
-    }
-
-    /// `is_head` says that the chunk is the first, and is to be looked at for a container.
-    fn take(&mut self, chunk: &[u8], is_head: bool) -> io::Result<()> {
-        self.place.advance(chunk.len())?;
-        chunk.chunks(self.step).for_each(|chunk| self.object.feed(chunk));
-        if is_head {
-            self.found = unpack::recognise(chunk).map(|opener| (Kept::Container(opener), 0));
-            self.watch = self.found.is_none().then(|| Lookout::new(0, self.object.typing()));
-        }
-        self.pass(chunk);
-        Ok(())
-    }
-
-    fn take_shared(&mut self, chunk: &[u8], crew: &Crew) -> io::Result<()> {
-        self.place.advance(chunk.len())?;
-        self.object.feed_shared(chunk, crew);
-        self.pass(chunk);
-        Ok(())
-    }
-
-    /// Moves past a chunk that was fed, and looks in it for something embedded.
-    fn pass(&mut self, chunk: &[u8]) {
-        self.position += chunk.len() as u64;
-        if let Some(watch) = self.watch.as_mut().filter(|_| self.found.is_none()) {
-            let is_last = self.position == self.size;
-            let sighting = watch.feed(chunk).or_else(|| is_last.then(|| watch.finish())?);
-            self.found = sighting.map(|seen| (Kept::Embedded, seen.offset));
-        }
     }
 }
 

@@ -7,6 +7,7 @@ mod object;
 mod options;
 mod outcome;
 mod progress;
+mod reading;
 mod report;
 mod scanner;
 mod stream;

@@ -11,6 +11,8 @@ pub(super) struct Object {
     pub(super) matcher: Matcher,
     views: Views,
     unpacks: bool,
+    /// Whether a signature can match a program inside another and not its host.
+    tells_programs_apart: bool,
     /// The first bytes, while there are too few to tell the object's kind by.
     head: Vec<u8>,
     pub(super) is_typed: bool,
@@ -34,6 +36,7 @@ impl Object {
             matcher,
             views,
             unpacks: options.unpack,
+            tells_programs_apart: database.catalog().depends_on_bounds,
             head: Vec::new(),
             is_typed: false,
             imposed: None,
@@ -65,7 +68,7 @@ impl Object {
         self.imposed = kind;
     }
 
-    /// What the object is. Known once it has ended or [`HEAD_LENGTH`] bytes were fed.
+    /// What the object is, as a host to others. Known once it has ended or [`HEAD_LENGTH`] bytes were fed.
     pub(super) fn typing(&self) -> (Kind, Prose) {
         self.typing
     }
@@ -140,7 +143,7 @@ impl Object {
         self.is_typed = true;
         let imposed = self.imposed.map(|kind| (kind, Prose::None));
         let (kind, prose) = imposed.unwrap_or_else(|| content::classify(head));
-        self.typing = (kind, prose);
+        self.typing = (if self.tells_programs_apart { kind } else { Kind::Other }, prose);
         self.matcher.start(kind, self.size);
         self.views.start(if self.unpacks { prose } else { Prose::None }, self.size.is_some());
     }

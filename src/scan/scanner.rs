@@ -6,8 +6,9 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::layer::{CHUNKS_READ_WHOLE, Layer};
+use super::layer::Layer;
 use super::members::Pool;
+use super::reading::CHUNKS_READ_WHOLE;
 use super::{Progress, Report, ScanOptions, Stream};
 use crate::content::{FileSource, Source};
 use crate::database::Database;

@@ -131,6 +131,16 @@ fn program(data: &[u8]) -> Vec<u8> {
 }
 
 #[test]
+fn a_program_in_a_program_is_cut_out_only_for_signatures_that_could_tell() {
+    let both = join(&[&program(b"host"), &program(b"guest")]);
+    let floating = "Floating:1:*:6775657374\n";
+    let report = Rig::new(&[("a.ndb", floating)]).scan(&both);
+    assert_eq!(places(&report, "Floating"), [""]);
+    let report = Rig::new(&[("a.ndb", "Placed:1:S0+0:6775657374\n")]).scan(&both);
+    assert_eq!(places(&report, "Placed"), ["(program 1)"]);
+}
+
+#[test]
 fn a_program_in_a_program_is_a_member() {
     let (host, guest) = (program(b"host"), program(b"guest"));
     let with_overlay = join(&[&guest, b"overlay"]);

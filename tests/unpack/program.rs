@@ -21,6 +21,19 @@ fn a_detection_names_its_member_in_text_and_in_json() {
 }
 
 #[test]
+fn a_large_container_opened_beside_the_scan_of_its_own_bytes_gives_the_same_report() {
+    let sandbox = Sandbox::new();
+    let packed = gzip(&payload());
+    sandbox.write("a.tar", tar(&[("a", &noise(3 << 20)), ("b.gz", &packed), ("c", &payload())]));
+    let [alone, shared] = [1, 2].map(|threads| {
+        let scan = format!("scan -d sigs.toml --count --format json --threads {threads} a.tar");
+        sandbox.run(&scan).exits(1).rows()
+    });
+    assert_eq!(alone[0]["detections"].as_array().unwrap().len(), 3, "{alone:?}");
+    assert_eq!(shared, alone);
+}
+
+#[test]
 fn a_member_s_name_is_only_ever_text() {
     let sandbox = Sandbox::new();
     let name = "../out\n\x1b[2Jb: OK";
