@@ -12,9 +12,12 @@ def threads(bench: Bench, signatures: Path, targets: list[Path]) -> None:
     database, cores = bench.compile(signatures), len(os.sched_getaffinity(0))
     for target in targets:
         commands = [bench.scan("-d", database, threads=count) for count in (1, cores)]
-        one, many = bench.net_seconds(commands, target)
+        # What the machine can give: as many runs side by side, which share nothing.
+        apart: Command = ["sh", "-c", '"$@" & ' * cores + "wait", "sh", *commands[0]]
+        one, many, all_apart = bench.net_seconds([*commands, apart], target)
         print(
-            f"{target}: {one:.3f} s on one thread, {many:.3f} s on {cores}, {one / many:.2f}x",
+            f"{target}: {one:.3f} s on one thread, {many:.3f} s on {cores}, {one / many:.2f}x;"
+            f" {cores} separate runs gain {cores * one / all_apart:.2f}x",
             flush=True,
         )
 
