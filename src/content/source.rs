@@ -20,14 +20,14 @@ pub(crate) trait Source {
         None
     }
 
-    /// The same bytes for other threads to read, and the threads that are free to.
+    /// The same bytes for other threads to read, and the threads that are free to, if any are.
     fn shared(&self) -> Option<(&(dyn Source + Sync), &Crew)> {
         None
     }
 
     /// The threads that are free to help with these bytes, if there are any.
     fn free_crew(&self) -> Option<&Crew> {
-        self.shared().map(|(_, crew)| crew).filter(|crew| !crew.is_empty())
+        self.shared().map(|(_, crew)| crew)
     }
 
     /// Up to `length` bytes from `offset`; fewer only where the object ends.
@@ -97,7 +97,7 @@ impl Source for FileSource<'_> {
     }
 
     fn shared(&self) -> Option<(&(dyn Source + Sync), &Crew)> {
-        Some((self, self.crew))
+        (!self.crew.is_empty()).then_some((self, self.crew))
     }
 }
 

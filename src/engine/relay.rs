@@ -59,7 +59,7 @@ impl<'a> Relay<'a> {
         position: u64,
         scout: impl FnOnce() -> Scout<'a>,
     ) -> Option<Relay<'a>> {
-        let (source, crew) = source.shared().filter(|(_, crew)| !crew.is_empty())?;
+        let (source, crew) = source.shared()?;
         let scout = scout();
         let piece = (BLOCKS_PER_PIECE * scout.block_size) as u64;
         let can_start =

@@ -46,7 +46,7 @@ impl Layer {
             Some((Kept::Embedded, offset)) => members.open_embedded(source, offset),
             None => {}
         };
-        let fork = source.shared().filter(|(_, crew)| !crew.is_empty() && reading.is_at_fork());
+        let fork = source.shared().filter(|_| reading.is_at_fork());
         let own = started.and_then(|()| match fork {
             Some((source, crew)) => {
                 let found = reading.found;
