@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::automaton::Kernel;
 use crate::engine::MatcherSettings;
+use crate::heuristics::Heuristics;
 use crate::unpack::Limits;
 
 /// Settings for a [`Scanner`](super::Scanner). Start from [`ScanOptions::default`] and set fields.
@@ -33,6 +34,10 @@ pub struct ScanOptions {
     pub timeout: Option<Duration>,
     /// A larger object is passed over, and is incomplete. A stream is read until it proves so.
     pub max_file_size: Option<u64>,
+    /// Which alerts to raise on what is only suspicious.
+    pub heuristics: Heuristics,
+    /// Decode images for the signatures that name a fuzzy image hash, if any are loaded.
+    pub image_hashes: bool,
 }
 
 impl Default for ScanOptions {
@@ -49,6 +54,8 @@ impl Default for ScanOptions {
             limits: Limits::default(),
             timeout: None,
             max_file_size: None,
+            heuristics: Heuristics::default(),
+            image_hashes: true,
         }
     }
 }
