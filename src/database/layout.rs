@@ -206,8 +206,8 @@ pub(crate) struct RuleRecord {
 
 impl RuleRecord {
     /// The patterns whose matches a detection tells of, each with its identifier if it has one.
-    pub(crate) fn reported_patterns(&self) -> Vec<(PatternId, Option<&str>)> {
-        let labels = self.details.labels.iter().map(|label| label.as_deref().map(Some));
+    pub(crate) fn reported_patterns(&self) -> Vec<(PatternId, Option<&crate::rule::Label>)> {
+        let labels = self.details.labels.iter().map(|label| label.as_ref().map(Some));
         let labelled = self.patterns.iter().zip(labels.chain(std::iter::repeat(Some(None))));
         let mut reported: Vec<_> = labelled.filter_map(|(&id, label)| Some((id, label?))).collect();
         reported.sort_unstable();

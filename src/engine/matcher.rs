@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use super::conditions;
+use super::excerpts::{self, ExcerptRecorder};
 use super::findings::{Cause, Findings, Reason};
 use super::hashes::{Digests, find_hashes_of_parts};
 use super::hits::{AtomGroup, BlockBuffer, HitBatch, ParallelPrefilter};
@@ -22,6 +23,8 @@ pub(crate) struct Matcher {
     blocks: BlockBuffer,
     search: PatternSearch,
     digests: Digests,
+    /// Only for a stream, and only if the bytes of matches are asked for.
+    recorder: Option<Box<ExcerptRecorder>>,
     kind: Kind,
     coverage: PassCoverage,
     /// How many bytes have been fed.
@@ -40,6 +43,7 @@ impl Matcher {
             blocks: BlockBuffer::new(settings.block_size, database.catalog().reach),
             search: PatternSearch::new(database, settings),
             digests: Digests::default(),
+            recorder: None,
             kind: Kind::Other,
             coverage: PassCoverage::Partial,
             position: 0,
@@ -59,6 +63,11 @@ impl Matcher {
         self.position = self.blocks.start(0);
         self.search.start();
         self.search.table.start(kind);
+        let is_recorded = self.size.is_none() && !kind.is_view();
+        self.recorder = self.settings.excerpts.filter(|_| is_recorded).map(|sizes| {
+            self.search.first_links = Some(Vec::new());
+            Box::new(ExcerptRecorder::new(sizes, &self.settings, self.database.catalog().reach))
+        });
         self.fault = self.digests.start(&self.database, kind, rereading).err();
     }
 
@@ -66,10 +75,23 @@ impl Matcher {
     pub(crate) fn ends_needed(&self, kind: Kind) -> [usize; 2] {
         let retention = self.database.plan(kind).retention;
         let history = if retention.tail > 0 { self.blocks.history() } else { 0 };
+        let context = self.settings.excerpts.map_or(0, |sizes| sizes.context as usize);
         [retention.head as usize, retention.tail as usize + history]
+            .map(|length| if length > 0 { length + context } else { 0 })
     }
 
-    pub(crate) fn feed(&mut self, bytes: &[u8]) {
+    pub(crate) fn feed(&mut self, mut bytes: &[u8]) {
+        let Some(mut recorder) = self.recorder.take() else { return self.first_pass(bytes) };
+        while !bytes.is_empty() {
+            let piece;
+            (piece, bytes) = bytes.split_at(recorder.room().min(bytes.len()));
+            self.first_pass(piece);
+            recorder.push(piece, &mut self.search);
+        }
+        self.recorder = Some(recorder);
+    }
+
+    fn first_pass(&mut self, bytes: &[u8]) {
         self.position += bytes.len() as u64;
         if self.fault.is_none() {
             self.digests.feed(&self.database, bytes);
@@ -121,6 +143,10 @@ impl Matcher {
             findings.reasons.push(Reason::new(Cause::Failure, fault));
         }
         findings.tidy(&self.settings);
+        if let Some(sizes) = self.settings.excerpts.filter(|_| !self.kind.is_view()) {
+            let (recorder, size) = (self.recorder.take(), self.size.unwrap_or(self.position));
+            excerpts::attach(&mut findings, sizes, size, recorder.as_deref(), bytes);
+        }
         findings
     }
 

@@ -10,12 +10,14 @@
 //! | `second_look` | Reads the bytes again for what the first pass left out | Runs `$re` |
 //! | `hashes` | Looks up digests of the whole and of a program's sections | |
 //! | `conditions` | Decides the rules whose triggers were found | The rule holds |
+//! | `excerpts` | On request, gives each listed match its bytes | `$a` is `evil` |
 //!
 //! The first two are the *first pass*, which runs as the bytes arrive. The others run at the end.
-//! What they find is described by the types in `findings`. The engine keeps no copy of the bytes:
+//! What they find is described by the types in `findings`. The engine keeps no copy of the whole:
 //! for a second look, the caller hands it a [`Source`](crate::content::Source).
 
 mod conditions;
+mod excerpts;
 mod findings;
 mod hashes;
 mod hits;
@@ -32,4 +34,4 @@ pub(crate) use findings::{Detail, Findings};
 pub(crate) use hits::OrderedPipeline;
 pub(crate) use matcher::Matcher;
 pub(crate) use second_look::Surroundings;
-pub(crate) use settings::{MatcherSettings, Rereading};
+pub(crate) use settings::{ExcerptSizes, MatcherSettings, Rereading};

@@ -1,5 +1,7 @@
 //! How a matcher is to work.
 
+use std::ops::Range;
+
 use crate::automaton::Kernel;
 use crate::database::Need;
 
@@ -14,6 +16,35 @@ pub(crate) enum Rereading {
     EndsOnly,
 }
 
+/// How many bytes of each listed match, and on either side of it, a report gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ExcerptSizes {
+    pub(super) matched: u64,
+    pub(super) context: u64,
+}
+
+impl ExcerptSizes {
+    /// The most that can be asked for, of either.
+    pub(crate) const MOST: usize = 4096;
+
+    /// `None` if no bytes of a match are asked for.
+    pub(crate) fn new(matched: usize, context: usize) -> Option<ExcerptSizes> {
+        let [matched, context] = [matched, context].map(|size| size.min(Self::MOST) as u64);
+        (matched > 0).then_some(ExcerptSizes { matched, context })
+    }
+
+    /// The bytes before a match, the first of its own, and those after it. The last range may
+    /// reach past the object's end.
+    pub(super) fn ranges(self, offset: u64, length: u64) -> [Range<u64>; 3] {
+        let end = offset + length;
+        [
+            offset.saturating_sub(self.context)..offset,
+            offset..offset + length.min(self.matched),
+            end..end + self.context,
+        ]
+    }
+}
+
 /// What a matcher reports, and how it searches.
 #[derive(Clone, Debug)]
 pub(crate) struct MatcherSettings {
@@ -22,6 +53,8 @@ pub(crate) struct MatcherSettings {
     pub(crate) count: bool,
     /// How many occurrences to list for each detection, if any.
     pub(crate) matches: Option<usize>,
+    /// How many bytes to give with each of those, if any.
+    pub(crate) excerpts: Option<ExcerptSizes>,
     /// The prefilter's inner loops. `None` runs the automaton alone.
     pub(crate) kernel: Option<Kernel>,
     pub(crate) block_size: usize,

@@ -57,7 +57,18 @@ pub(crate) struct Details {
     pub(crate) metadata: Vec<(String, MetaValue)>,
     /// Each pattern's identifier, or `None` if its matches are not to be reported. Empty if the
     /// format has no identifiers.
-    pub(crate) labels: Vec<Option<String>>,
+    pub(crate) labels: Vec<Option<Label>>,
+}
+
+/// The YARA string that a pattern stands for, as far as a report of its matches tells of it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Label {
+    /// Its place among the strings of its rule, which tells apart those without a name.
+    pub(crate) index: u32,
+    /// With its `$`.
+    pub(crate) identifier: String,
+    /// The first byte of its text if it has the `xor` modifier. A match's key follows from that.
+    pub(crate) first_before_xor: Option<u8>,
 }
 
 /// A value in the `meta` section of a YARA rule, as it is stored.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::automaton::Kernel;
-use crate::engine::MatcherSettings;
+use crate::engine::{ExcerptSizes, MatcherSettings};
 use crate::heuristics::Heuristics;
 use crate::unpack::Limits;
 
@@ -19,6 +19,11 @@ pub struct ScanOptions {
     pub matches: bool,
     /// The most occurrences listed for one signature.
     pub max_matches: usize,
+    /// Give each listed occurrence up to this many of its bytes, and its xor key. With 0, which is
+    /// the default, it gets none. At most 4,096 are given.
+    pub match_bytes: usize,
+    /// With `match_bytes`, give it this many of the bytes on either side too; at most 4,096.
+    pub match_context: usize,
     /// Scan members and normalised views as well as an object's own bytes.
     pub unpack: bool,
     /// Skip ahead with the vector prefilter. Turning it off never changes a verdict.
@@ -47,6 +52,8 @@ impl Default for ScanOptions {
             count: false,
             matches: false,
             max_matches: 1000,
+            match_bytes: 0,
+            match_context: 0,
             unpack: true,
             filter: true,
             chunk_size: 128 << 10,
@@ -66,6 +73,8 @@ impl ScanOptions {
             first: self.first,
             count: self.count,
             matches: self.matches.then_some(self.max_matches),
+            excerpts: ExcerptSizes::new(self.match_bytes, self.match_context)
+                .filter(|_| self.matches),
             kernel: self.filter.then(Kernel::best),
             block_size: MatcherSettings::BLOCK_SIZE,
         }

@@ -138,13 +138,16 @@ fn detection(
         let listed = resolver.table().get(id).map_or(&[][..], |found| &found.matches);
         // One more than are listed shows that the list is cut short.
         let listed: Vec<Occurrence> = listed.iter().take(most.saturating_add(1)).copied().collect();
-        let identifier: Option<Arc<str>> = label.map(Arc::from);
+        let identifier: Option<Arc<str>> = label.map(|label| label.identifier[..].into());
         for found in listed {
             match resolver.target.budget.task(|| resolver.length(id, found))? {
                 Some(length) => matches.push(Match {
                     offset: found.offset,
                     length,
                     identifier: identifier.clone(),
+                    string_index: label.map_or(0, |label| label.index),
+                    first_before_xor: label.and_then(|label| label.first_before_xor),
+                    excerpt: None,
                 }),
                 None => {
                     detection.matches_capped = true;

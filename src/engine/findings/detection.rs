@@ -1,7 +1,6 @@
 //! A signature that matched, and where.
 
-use std::sync::Arc;
-
+use super::occurrence::Match;
 use crate::engine::settings::MatcherSettings;
 use crate::rule::MetaValue;
 
@@ -109,31 +108,6 @@ impl Detection {
         if let Some((more, most)) = other.matches.take().zip(settings.matches) {
             self.list(more, most);
         }
-    }
-}
-
-/// One occurrence of a pattern.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Match {
-    pub(crate) offset: u64,
-    pub(crate) length: u64,
-    pub(crate) identifier: Option<Arc<str>>,
-}
-
-impl Match {
-    /// Where it starts, counting from 0.
-    pub fn offset(&self) -> u64 {
-        self.offset
-    }
-
-    /// Its length in bytes, gaps included.
-    pub fn length(&self) -> u64 {
-        self.length
-    }
-
-    /// The identifier of the YARA string that it is of, with its `$`.
-    pub fn identifier(&self) -> Option<&str> {
-        self.identifier.as_deref()
     }
 }
 

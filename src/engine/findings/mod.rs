@@ -1,10 +1,13 @@
 //! What a matcher found in one run of bytes.
 
 mod detection;
+mod occurrence;
 mod reason;
 
 use super::settings::MatcherSettings;
-pub use detection::{Detection, Match, Metadata};
+pub use detection::{Detection, Metadata};
+pub(super) use occurrence::Excerpt;
+pub use occurrence::Match;
 pub(crate) use reason::Detail;
 pub use reason::{Cause, Reason};
 

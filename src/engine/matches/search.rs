@@ -24,6 +24,8 @@ pub(crate) struct PatternSearch {
     /// The hits that other threads have found in the blocks to come.
     pub(crate) batches: HitQueue,
     chain_starts: ChainStarts,
+    /// Where the first links of chains have matched, if someone asks and takes them away.
+    pub(crate) first_links: Option<Vec<(PatternId, u64)>>,
     pub(crate) kernel: Option<Kernel>,
     scratch: Scratch,
     hits: Vec<Hit>,
@@ -53,6 +55,7 @@ impl PatternSearch {
             verifier: Verifier::default(),
             batches: HitQueue::default(),
             chain_starts: ChainStarts::default(),
+            first_links: None,
             kernel: settings.kernel,
             scratch: Scratch::default(),
             hits: Vec::new(),
@@ -66,6 +69,7 @@ impl PatternSearch {
         self.chains.clear();
         self.verifier.anchored.clear();
         self.chain_starts.clear();
+        self.first_links = None;
         self.batches.clear();
     }
 
@@ -333,6 +337,9 @@ impl PatternSearch {
         let Some(origin) = starts.iter().filter_map(origin_of).min() else { return Ok(false) };
         if wants_each {
             self.chain_starts.push(pattern, segment, starts, ends);
+        }
+        if let (Some(first_links), None) = (&mut self.first_links, segment.gap_before) {
+            first_links.extend(starts.iter().map(|&start| (pattern, start)));
         }
         match segment.gap_after {
             None => self.table.record(scan.database, pattern, &[origin], ends)?,

@@ -4,7 +4,7 @@ mod naive;
 mod random;
 mod threads;
 
-use super::{Findings, Matcher, MatcherSettings, Rereading, Surroundings};
+use super::{ExcerptSizes, Findings, Matcher, MatcherSettings, Rereading, Surroundings};
 use crate::automaton::Kernel;
 use crate::budget::Deadline;
 use crate::compile::Builder;
@@ -26,6 +26,7 @@ fn settings() -> MatcherSettings {
         first: false,
         count: true,
         matches: Some(10_000),
+        excerpts: ExcerptSizes::new(5, 3),
         kernel: Some(Kernel::best()),
         block_size: MatcherSettings::BLOCK_SIZE,
     }

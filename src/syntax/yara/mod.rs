@@ -21,7 +21,7 @@ use boreal_parser::rule::{MetadataValue, Rule as Parse};
 use foldhash::HashSet;
 
 use super::{RuleSink, SourceId, SourceLocation, SyntaxProblem};
-use crate::rule::{Details, MetaValue, Rule};
+use crate::rule::{Details, Label, MetaValue, Rule};
 use budget::CompileBudget;
 use lower::Lowering;
 use namespace::{Namespace, NamespaceRule};
@@ -99,7 +99,7 @@ impl YaraReader {
     }
 }
 
-fn details(parse: &Parse, labels: Vec<Option<String>>) -> Details {
+fn details(parse: &Parse, labels: Vec<Option<Label>>) -> Details {
     let value = |value: &MetadataValue| match value {
         MetadataValue::Integer(integer) => MetaValue::Integer(*integer),
         MetadataValue::Boolean(truth) => MetaValue::Boolean(*truth),

@@ -13,8 +13,8 @@ use foldhash::HashMap;
 use super::namespace::Namespace;
 use super::{CompileBudget, YaraSettings, regex};
 use crate::modules::Type;
-use crate::rule::Pattern;
 use crate::rule::script::{self, IntegerFormat, MOST_DEPTH, Node, NodeId};
+use crate::rule::{Label, Pattern};
 use crate::syntax::{Parsed, SkipCause, SyntaxProblem};
 use names::Binding;
 use occurrences::Strings;
@@ -26,7 +26,7 @@ pub(super) struct Lowered {
     pub(super) nodes: Vec<Node>,
     pub(super) patterns: Vec<Pattern>,
     /// The identifier of each pattern whose matches are reported.
-    pub(super) labels: Vec<Option<String>>,
+    pub(super) labels: Vec<Option<Label>>,
 }
 
 pub(super) struct Lowering<'a> {

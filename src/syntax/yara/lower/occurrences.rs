@@ -1,12 +1,12 @@
 //! What a condition asks about strings: `$a`, `#a`, `@a` and `!a`.
 
 use boreal_parser::expression::{Expression, ExpressionKind, VariableSet};
-use boreal_parser::rule::VariableDeclaration;
+use boreal_parser::rule::{VariableDeclaration, VariableDeclarationValue};
 use foldhash::HashMap;
 
 use super::{Lowering, RuleFrame};
 use crate::rule::script::{Bounds, Node};
-use crate::rule::{Anchor, Body, Identity, Pattern, Placement};
+use crate::rule::{Anchor, Body, Identity, Label, Pattern, Placement};
 use crate::syntax::yara::strings;
 use crate::syntax::{Parsed, SyntaxProblem};
 
@@ -166,7 +166,7 @@ impl<'a> Lowering<'a> {
             self.pattern(string, None, strings)?
         } else {
             let is_reported = strings.is_reported && !declaration.modifiers.private;
-            self.lowered.labels.push(is_reported.then(|| format!("${}", declaration.name)));
+            self.lowered.labels.push(is_reported.then(|| label(string, declaration)));
             self.lowered.patterns.push(Pattern { body, placement, identity: Identity::Start });
             self.lowered.patterns.len() as u32 - 1
         };
@@ -186,6 +186,22 @@ impl<'a> Lowering<'a> {
             }
             self.pattern(string, None, strings)?;
         }
+        // In `$a at 0 and #a > 1`, the match at 0 is found by two patterns, and is reported by one.
+        for (&(string, _), &pattern) in &strings.patterns {
+            if strings.patterns.get(&(string, None)).is_some_and(|&anywhere| anywhere != pattern) {
+                self.lowered.labels[pattern as usize] = None;
+            }
+        }
         Ok(())
     }
+}
+
+fn label(index: usize, declaration: &VariableDeclaration) -> Label {
+    let first_before_xor = match &declaration.value {
+        VariableDeclarationValue::Bytes(text) => {
+            declaration.modifiers.xor.and(text.first().copied())
+        }
+        _ => None,
+    };
+    Label { index: index as u32, identifier: format!("${}", declaration.name), first_before_xor }
 }
