@@ -25,6 +25,8 @@
 
 mod automaton;
 mod budget;
+#[cfg(feature = "cli")]
+mod clamav;
 // Public only so that `main.rs` can reach it. It is no part of the interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]

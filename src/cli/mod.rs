@@ -8,6 +8,7 @@ mod commands;
 mod compiler_subprocess;
 mod config;
 mod exit;
+mod front_ends;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod logging;
@@ -43,7 +44,8 @@ Exit status:
 
 /// Scan files and streams with ClamAV signatures and YARA rules
 #[derive(Debug, Parser)]
-#[command(name = "weir", version, max_term_width = 100, after_help = AFTER_HELP)]
+#[command(name = "weir", version, max_term_width = 100)]
+#[command(after_help = format!("{}\n\n{AFTER_HELP}", front_ends::help()))]
 struct Cli {
     #[command(subcommand)]
     command: commands::Command,
@@ -84,7 +86,7 @@ impl Global {
 pub fn main() -> ExitCode {
     // With a handler, a write past `ulimit -f` fails like any other instead of ending the process.
     signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false))).ok();
-    if let Some(code) = compiler_subprocess::run_if_child() {
+    if let Some(code) = compiler_subprocess::run_if_child().or_else(front_ends::run_if_named) {
         return code;
     }
     let exit = run().unwrap_or_else(|error| {

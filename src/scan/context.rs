@@ -8,7 +8,7 @@ use super::runtime::Runtime;
 use crate::budget::Deadline;
 use crate::content::{Ancestry, Entry, Kind};
 use crate::database::Database;
-use crate::engine::{Cause, Reason, Surroundings};
+use crate::engine::{Detail, Reason, Surroundings};
 use crate::pool::ThreadPool;
 
 /// Members are read in pieces of one size, so that a limit always strikes at the same byte.
@@ -96,7 +96,10 @@ impl<'a> Level<'a> {
     /// Why an object of `size` bytes is not scanned, if it is too large.
     pub(super) fn refusal_of_size(self, size: u64) -> Option<Reason> {
         let most = self.max_size().filter(|&most| size > most)?;
-        Some(Reason::new(Cause::Limit, format!("larger than {most} bytes (max-file-size)")))
+        Some(Reason::of_limit(
+            Detail::TooLarge,
+            format!("larger than {most} bytes (max-file-size)"),
+        ))
     }
 
     /// How many bytes to read at a time.

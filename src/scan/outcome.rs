@@ -79,13 +79,19 @@ impl Outcome {
 
     pub(super) fn note_problem(&mut self, entry: Option<&Entry>, problem: &Problem) {
         let (cause, detail) = match problem {
-            Problem::Encrypted => (Cause::Encrypted, None),
+            Problem::Encrypted => {
+                (Cause::Encrypted, entry.map(|entry| Detail::EncryptedIn(entry.container)))
+            }
             Problem::Damaged(_) => (Cause::Unopenable, Some(Detail::Damaged)),
             Problem::UnsupportedHere(_) => (Cause::Unopenable, Some(Detail::OpenedByClamAv)),
             Problem::Unsupported(_) | Problem::Crashed => (Cause::Unopenable, None),
             Problem::Limit(Limit::Deadline(interrupt)) => {
-                (Reason::interrupted(*interrupt).cause, None)
+                let Reason { cause, detail, .. } = Reason::interrupted(*interrupt);
+                (cause, detail)
             }
+            Problem::Limit(Limit::Nesting(_)) => (Cause::Limit, Some(Detail::TooDeep)),
+            Problem::Limit(Limit::Members(_)) => (Cause::Limit, Some(Detail::TooManyMembers)),
+            Problem::Limit(Limit::Time(_)) => (Cause::Limit, Some(Detail::TooSlow)),
             Problem::Limit(_) => (Cause::Limit, None),
             Problem::Unreadable(_) | Problem::Stopped => (Cause::Failure, None),
         };

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::budget::Interrupt;
-use crate::content::NotKept;
+use crate::content::{Container, NotKept};
 
 /// What kept part of an object from being scanned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,6 +28,16 @@ pub(crate) enum Detail {
     OpenedByClamAv,
     /// The room that all scans share for temporary files ran out.
     NoSpoolSpace,
+    /// A container of this format is encrypted, or a member of one is.
+    EncryptedIn(Container),
+    /// The object is larger than `max_file_size`.
+    TooLarge,
+    /// Containers are nested deeper than `max_nesting`.
+    TooDeep,
+    /// There are more members than `max_members`.
+    TooManyMembers,
+    /// The time for the scan or for unpacking is up.
+    TooSlow,
 }
 
 /// One thing that was not scanned, and why.
@@ -56,8 +66,15 @@ impl Reason {
 
     /// A time-out is a limit like any other, but a scan that was cancelled has failed.
     pub(crate) fn interrupted(interrupt: Interrupt) -> Reason {
-        let is_cancelled = interrupt == Interrupt::Cancelled;
-        Reason::new(if is_cancelled { Cause::Failure } else { Cause::Limit }, interrupt)
+        match interrupt {
+            Interrupt::Cancelled => Reason::new(Cause::Failure, interrupt),
+            Interrupt::TimedOut(_) => Reason::of_limit(Detail::TooSlow, interrupt),
+        }
+    }
+
+    /// Says that the limit which `detail` names was reached.
+    pub(crate) fn of_limit(detail: Detail, text: impl ToString) -> Reason {
+        Reason { detail: Some(detail), ..Reason::new(Cause::Limit, text) }
     }
 
     /// What sort of reason it is.

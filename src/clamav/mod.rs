@@ -1,0 +1,15 @@
+//! What the `clamscan` and `clamd` front ends share: ClamAV's scan options, and its names for what
+//! a scan found.
+
+#![allow(dead_code, unused_imports)]
+
+mod alerts;
+mod cache;
+mod options;
+mod settings;
+pub(crate) mod value;
+
+pub(crate) use alerts::printed_name;
+pub(crate) use cache::cache_folder;
+pub(crate) use options::ScanOption;
+pub(crate) use settings::{DEFAULT_DATABASE, Settings};
