@@ -1,8 +1,7 @@
 //! The names that ClamAV prints before `FOUND`.
 
-use std::collections::HashSet;
-
 use super::Settings;
+use super::gravity::sort_gravest_first;
 use crate::content::Container;
 use crate::engine::{Cause, Detail, Detection, Reason};
 use crate::scan::Report;
@@ -13,14 +12,22 @@ pub(crate) fn printed_name(detection: &Detection) -> String {
 }
 
 impl Settings {
-    /// Every name that ClamAV would print for a report, each once: the detections that these
-    /// settings want, and then the alerts that they raise on what was not scanned.
+    /// Every name that ClamAV would print for a report, each once and the gravest first: the
+    /// detections that these settings want, and the alerts that they raise on what was not scanned.
     pub(crate) fn alerts(&self, report: &Report) -> Vec<String> {
         let detections = report.detections().iter().filter(|found| self.wants(found.name()));
         let omissions = report.reasons().iter().filter_map(|why| self.alert(why, report.size()));
-        let mut seen = HashSet::new();
-        let names = detections.map(printed_name).chain(omissions.map(String::from));
-        names.filter(|name| seen.insert(name.clone())).collect()
+        let mut names: Vec<_> =
+            detections.map(printed_name).chain(omissions.map(String::from)).collect();
+        sort_gravest_first(&mut names);
+        names.dedup();
+        if self.heuristic_scan_precedence {
+            let is_guess = |name: &str| {
+                name.starts_with("Heuristics.") && !name.starts_with("Heuristics.Limits.")
+            };
+            names.sort_by_key(|name| !is_guess(name));
+        }
+        names
     }
 
     /// Whether ClamAV would have loaded the signature of this name.

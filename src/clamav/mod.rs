@@ -5,9 +5,11 @@
 
 mod alerts;
 mod cache;
+pub(crate) mod gravity;
 mod options;
 mod settings;
 pub(crate) mod value;
+pub(crate) mod version;
 
 pub(crate) use alerts::printed_name;
 pub(crate) use cache::cache_folder;
