@@ -16,7 +16,7 @@ use crate::database::{
     Catalog, Database, DatabaseWriter, Fault, HashRows, Lookup, Need, PatternId, Plan, Records,
     Retention, RuleId, RuleRecord,
 };
-use crate::rule::{Condition, HashRule, Rule, Scope, Subject};
+use crate::rule::{Condition, HashRule, Rule, Scope, Subject, Supplement};
 
 /// Takes rules and hash signatures one at a time, and makes a [`Database`] of them.
 #[derive(Default)]
@@ -24,6 +24,7 @@ pub(crate) struct Builder {
     patterns: PatternCompiler,
     rules: Vec<RuleRecord>,
     hashes: HashRows,
+    pub(super) supplement: Supplement,
     signature_count: u64,
     depends_on_bounds: bool,
     /// What must be kept of a stream, for each kind of content.
@@ -61,8 +62,12 @@ impl Builder {
         Ok(id)
     }
 
-    pub(crate) fn add_hash(&mut self, rule: HashRule) -> Result<(), CompileError> {
-        self.hashes.push(&rule).ok_or(CompileError::Full)?;
+    pub(crate) fn add_hash(
+        &mut self,
+        rule: HashRule,
+        is_official: bool,
+    ) -> Result<(), CompileError> {
+        self.hashes.push(&rule, is_official).ok_or(CompileError::Full)?;
         self.depends_on_bounds = true;
         if Subject::PARTS.contains(&rule.subject) {
             self.require(Scope::only(Kind::Pe), Retention::EVERYTHING);
@@ -85,8 +90,15 @@ impl Builder {
             matches!(rule.condition, Condition::Listed(_)).then_some(id)
         };
         let listing_rules: Vec<RuleId> = (0..).zip(&self.rules).filter_map(is_listing).collect();
-        let Builder { patterns, rules, hashes, signature_count, depends_on_bounds, retentions } =
-            self;
+        let Builder {
+            patterns,
+            rules,
+            hashes,
+            supplement,
+            signature_count,
+            depends_on_bounds,
+            retentions,
+        } = self;
         let PatternCompiler { mut compiled, pool, segments, reach, .. } = patterns;
 
         let mut groups = Vec::new();
@@ -123,6 +135,7 @@ impl Builder {
             slow_rules: writer.table(&[slow.untriggered, slow.weakly_triggered].concat()),
             listing_rules: writer.table(&listing_rules),
             hashes: hashes.write(&mut writer),
+            supplement: Records::write(&mut writer, [supplement])?,
         };
         Database::from_tables(writer, manifest, &catalog)
     }

@@ -27,6 +27,7 @@ pub struct Compiler {
     excluded: Vec<PathBuf>,
     options: Options,
     strict: bool,
+    allows_empty: bool,
     detached: bool,
     cache: Option<PathBuf>,
     listener: Option<Arc<ProgressListener>>,
@@ -121,7 +122,7 @@ impl Compiler {
     /// If a file cannot be read, a database or container is damaged, a one-off pattern is wrong, no
     /// signature loads, or one is skipped in strict mode.
     pub fn build(&self) -> Result<Database, Error> {
-        let listing = SourceListing::of(&self.inputs, &self.excluded)?;
+        let listing = SourceListing::of(&self.inputs, &self.excluded, &self.options)?;
         let database = match self.open_only_database(&listing)? {
             Some(database) => database,
             None => self.compile_or_reuse(&listing)?,
@@ -140,7 +141,9 @@ impl Compiler {
     }
 
     fn open_only_database(&self, listing: &SourceListing) -> Result<Option<Database>, Error> {
-        let is_as_compiled = self.options.defines.is_empty() && self.options.tags.is_empty();
+        let is_as_compiled = self.options.defines.is_empty()
+            && self.options.tags.is_empty()
+            && self.options.rules.is_empty();
         let Some(path) = listing.only_database().filter(|_| is_as_compiled) else {
             return Ok(None);
         };
@@ -168,7 +171,13 @@ impl Compiler {
     }
 
     fn check(&self, database: &Database) -> Result<(), Error> {
-        let is_empty = database.signature_count() == 0;
+        let is_empty = !self.allows_empty
+            && database.signature_count() == 0
+            && database
+                .manifest()?
+                .sources
+                .iter()
+                .all(|file| file.loaded == 0 || file.format.ends_with("fp"));
         if !is_empty && !self.strict {
             return Ok(());
         }
@@ -195,6 +204,59 @@ impl Compiler {
         } else {
             format!("{paths}, apart from {ignored} on an ignore list")
         }
+    }
+}
+
+/// What only the program asks for.
+#[cfg(feature = "cli")]
+#[allow(dead_code)]
+impl Compiler {
+    /// Adds YARA rules from files of any name, or from memory, which share one namespace.
+    pub(crate) fn add_yara(
+        &mut self,
+        namespace: impl Into<String>,
+        texts: Vec<super::RuleText>,
+    ) -> &mut Compiler {
+        self.add(CompilerInput::Yara(namespace.into(), texts))
+    }
+
+    /// Loads only the YARA rules that have this name, or another one given so.
+    pub(crate) fn rule(&mut self, name: impl Into<String>) -> &mut Compiler {
+        self.options.rules.push(name.into());
+        self
+    }
+
+    /// Runs YARA rules on normalised views too, as ClamAV does.
+    pub(crate) fn yara_on_views(&mut self, on_views: bool) -> &mut Compiler {
+        self.options.yara_on_views = on_views;
+        self
+    }
+
+    /// Whether the subfolders of a folder are read. They are, unless this says otherwise.
+    pub(crate) fn subfolders(&mut self, reads: bool) -> &mut Compiler {
+        self.options.skips_subfolders = !reads;
+        self
+    }
+
+    /// Reads only ClamAV's `.cvd` and `.cld` files.
+    pub(crate) fn official_only(&mut self, official_only: bool) -> &mut Compiler {
+        self.options.official_only = official_only;
+        self
+    }
+
+    /// Makes a database without any signature no error.
+    pub(crate) fn allow_empty(&mut self, allows_empty: bool) -> &mut Compiler {
+        self.allows_empty = allows_empty;
+        self
+    }
+
+    /// Reads the sources, and neither parses nor compiles them.
+    pub(super) fn read_sources(&self) -> Result<Bundle, Error> {
+        let listing = SourceListing::of(&self.inputs, &self.excluded, &self.options)?;
+        let mut bundle = Bundle::new(self.options.clone());
+        let meter = ProgressMeter::start(None, Stage::Reading, 0);
+        listing.read_into(&mut bundle, self.access(), &meter)?;
+        Ok(bundle)
     }
 }
 

@@ -9,7 +9,7 @@ use super::progress::{ProgressListener, ProgressMeter, Stage};
 use super::sources::Bundle;
 use crate::database::{Database, Manifest, SkipRecord, SourceFile};
 use crate::error::{Error, ErrorRepr};
-use crate::rule::{HashRule, Rule};
+use crate::rule::{HashRule, Origin, Rule, Supplement};
 use crate::syntax::text::{decode, printable, read_document};
 use crate::syntax::{
     FrontEnds, IgnoreList, RuleSink, SignatureFormat, SkipCause, SourceId, SourceLocation,
@@ -34,6 +34,7 @@ pub(super) fn load(
         builder: Builder::new(),
         ignored: IgnoreList::default(),
         last_skipped: None,
+        namespace: None,
     };
     for (file, format) in files {
         loader.read(file, format, &mut reader, &meter)?;
@@ -51,6 +52,7 @@ struct Loader {
     builder: Builder,
     ignored: IgnoreList,
     last_skipped: Option<SkipRecord>,
+    namespace: Option<String>,
 }
 
 impl Loader {
@@ -64,6 +66,7 @@ impl Loader {
         let is_one_off =
             matches!(format, SignatureFormat::TextPattern | SignatureFormat::HexPattern);
         self.last_skipped = None;
+        self.namespace = (format == SignatureFormat::Yara).then(|| self.source(file).name.clone());
         let settings = self.bundle.settings(file);
         let outcome = self.bundle.open(file).and_then(|stored| {
             let stored = meter.watch(stored);
@@ -112,7 +115,11 @@ impl RuleSink for Loader {
         is_ignored
     }
 
-    fn rule(&mut self, rule: Rule, place: SourceLocation) -> bool {
+    fn rule(&mut self, mut rule: Rule, place: SourceLocation) -> bool {
+        let source = &self.manifest.sources[place.file.0].name;
+        let origin = |namespace| Box::new(Origin { namespace, source: source.clone() });
+        rule.details.origin = self.namespace.clone().map(origin);
+        rule.details.is_official = self.bundle.is_official(place.file);
         let name = rule.name.clone();
         let added = self.builder.add_rule(rule);
         match &added {
@@ -123,12 +130,17 @@ impl RuleSink for Loader {
     }
 
     fn hash(&mut self, rule: HashRule<'_>, place: SourceLocation) {
-        match self.builder.add_hash(rule) {
+        match self.builder.add_hash(rule, self.bundle.is_official(place.file)) {
             Ok(()) => self.source(place.file).loaded += 1,
             Err(error) => {
                 self.skip(Some(rule.name), place, SkipCause::Malformed(error.to_string()))
             }
         }
+    }
+
+    fn supplement(&mut self, place: SourceLocation) -> &mut Supplement {
+        self.source(place.file).loaded += 1;
+        &mut self.builder.supplement
     }
 
     fn skip(&mut self, name: Option<&str>, place: SourceLocation, cause: SkipCause) {

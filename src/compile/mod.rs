@@ -19,6 +19,8 @@ mod atoms;
 mod bounds;
 mod builder;
 mod chain;
+#[cfg(feature = "cli")]
+pub(crate) mod check;
 mod compiler;
 mod diagnostics;
 mod error;
@@ -39,4 +41,4 @@ pub(crate) use error::CompileError;
 #[cfg(feature = "cli")]
 pub(crate) use progress::Stage;
 #[cfg(feature = "cli")]
-pub(crate) use sources::has_signature_extension;
+pub(crate) use sources::{RuleText, has_signature_extension};

@@ -36,6 +36,12 @@ struct DigestTable {
     largest_size: u64,
 }
 
+/// A hash signature that matches.
+pub(crate) struct HashMatch {
+    pub(crate) name: String,
+    pub(crate) is_official: bool,
+}
+
 /// The hash signatures of one subject and algorithm.
 pub(crate) struct Hashes<'a> {
     envelope: &'a Envelope,
@@ -81,7 +87,7 @@ impl<'a> Hashes<'a> {
     }
 
     /// The names of those that match.
-    pub(crate) fn find(&self, digest: &Digest, size: u64) -> Result<Vec<&'a str>, Fault> {
+    pub(crate) fn find(&self, digest: &Digest, size: u64) -> Result<Vec<HashMatch>, Fault> {
         let length = digest.algorithm().length();
         let count = self.table.rows.len() / (length + ROW_TAIL);
         let mut names = Vec::new();
@@ -94,7 +100,8 @@ impl<'a> Hashes<'a> {
                 break;
             }
             if row.size == size || row.size == ANY_SIZE {
-                names.push(self.name(row.name)?);
+                let (name, is_official) = (self.name(row.name)?, self.is_official(row.name)?);
+                names.push(HashMatch { name: name.to_owned(), is_official });
             }
         }
         Ok(names)
@@ -122,6 +129,10 @@ impl<'a> Hashes<'a> {
         Ok(HashRow::parse(
             self.envelope.table(self.table.rows.part(index * width..(index + 1) * width)?)?,
         ))
+    }
+
+    fn is_official(&self, offset: usize) -> Result<bool, Fault> {
+        Ok(self.envelope.table(self.names.part(offset - 1..offset)?)? == [1])
     }
 
     fn name(&self, offset: usize) -> Result<&'a str, Fault> {
@@ -177,7 +188,8 @@ pub(crate) struct HashRows {
 
 impl HashRows {
     /// Returns `None` if the name does not fit.
-    pub(crate) fn push(&mut self, rule: &HashRule) -> Option<()> {
+    pub(crate) fn push(&mut self, rule: &HashRule, is_official: bool) -> Option<()> {
+        self.names.push(is_official.into());
         let (offset, length) =
             (u32::try_from(self.names.len()).ok()?, u16::try_from(rule.name.len()).ok()?);
         self.names.extend(length.to_le_bytes());

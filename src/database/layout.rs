@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::{AtomRef, HashTables, Records, Span, StoredAtomGroup};
 use crate::automaton::Atom;
 use crate::content::{Container, Kind};
-use crate::rule::{Condition, Details, Placement, RegexPattern, Scope, Sequence};
+use crate::rule::{Condition, Details, Placement, RegexPattern, Scope, Sequence, Supplement};
 
 /// Goes up with every change to what is stored beyond the envelope and the sources, the types of
 /// `rule` included. A file of another layout is rebuilt from its sources.
-pub(crate) const LAYOUT_VERSION: u32 = 2;
+pub(crate) const LAYOUT_VERSION: u32 = 3;
 
 /// The most bytes that a pattern may span without a gap to split it at.
 pub(crate) const MOST_REACH: usize = 64 << 10;
@@ -52,6 +52,7 @@ pub(crate) struct Catalog {
     /// The rules that look at a container's list of members.
     pub(crate) listing_rules: Span<RuleId>,
     pub(crate) hashes: HashTables,
+    pub(crate) supplement: Records<Supplement>,
 }
 
 /// How to scan one kind of content.

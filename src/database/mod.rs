@@ -31,11 +31,11 @@ use std::sync::{Arc, Mutex, OnceLock};
 use serde::Serialize;
 
 use crate::content::{Algorithm, Kind};
-use crate::rule::Subject;
+use crate::rule::{Subject, Supplement};
 pub(crate) use envelope::{Access, DatabaseWriter, Envelope, has_magic};
 pub(crate) use fault::Fault;
 pub(crate) use group::{AtomRef, SortedAtoms, StoredAtomGroup};
-pub(crate) use hashes::{HashRows, HashTables, Hashes};
+pub(crate) use hashes::{HashMatch, HashRows, HashTables, Hashes};
 pub(crate) use layout::*;
 pub(crate) use manifest::{Manifest, SignatureContainer, SkipRecord, SourceFile};
 pub(crate) use records::Records;
@@ -138,6 +138,12 @@ impl Database {
     #[inline]
     pub(crate) fn segment(&self, id: u32) -> Result<&Segment, Fault> {
         self.catalog().segments.get(self.envelope(), id)
+    }
+
+    /// The lists that are no rules. They are decoded on first use.
+    #[allow(dead_code)]
+    pub(crate) fn supplement(&self) -> Result<&Supplement, Fault> {
+        self.catalog().supplement.get(self.envelope(), 0)
     }
 
     pub(crate) fn hashes(&self, subject: Subject, algorithm: Algorithm) -> Hashes<'_> {

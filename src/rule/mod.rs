@@ -15,6 +15,7 @@ mod pattern;
 mod pcre;
 mod regex;
 pub(crate) mod script;
+mod supplement;
 mod triggered;
 
 use serde::{Deserialize, Serialize};
@@ -29,6 +30,7 @@ pub(crate) use pattern::{
 };
 pub(crate) use pcre::{Backtracker, Pcre, StepLimit};
 pub(crate) use regex::{DfaRunner, Hint, Regex, RegexPattern};
+pub(crate) use supplement::Supplement;
 pub(crate) use triggered::{Notation, NumberTest, Test, Triggered};
 
 /// One signature: a name to report when its condition holds over its patterns.
@@ -49,7 +51,7 @@ impl Rule {
     }
 }
 
-/// What an author says about a rule. It never affects a verdict.
+/// What an author says about a rule, and where it comes from. It never affects a verdict.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Details {
     pub(crate) description: Option<String>,
@@ -58,6 +60,19 @@ pub(crate) struct Details {
     /// Each pattern's identifier, or `None` if its matches are not to be reported. Empty if the
     /// format has no identifiers.
     pub(crate) labels: Vec<Option<Label>>,
+    /// Only YARA rules have one. The compiler sets it, and not the front end.
+    pub(crate) origin: Option<Box<Origin>>,
+    /// Whether it came out of a `.cvd` or `.cld` file. The compiler sets it too.
+    pub(crate) is_official: bool,
+}
+
+/// What tells YARA rules of one name apart.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Origin {
+    /// The name that the user gave, or else that of the file which was loaded and not included.
+    pub(crate) namespace: String,
+    /// The file in which the rule is written.
+    pub(crate) source: String,
 }
 
 /// The YARA string that a pattern stands for, as far as a report of its matches tells of it.

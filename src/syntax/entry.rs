@@ -6,7 +6,7 @@ use std::io::{self, BufRead};
 use super::text::{Lines, MAX_LINE, excerpt, printable};
 use super::{Parsed, RuleSink, SourceId, SourceLocation, SourceText, SyntaxProblem};
 use crate::content::Digest;
-use crate::rule::{HashRule, Rule, Subject};
+use crate::rule::{HashRule, Rule, Subject, Supplement};
 
 pub(super) const MAX_NAME: usize = 1024;
 
@@ -33,6 +33,12 @@ impl<'a> SignatureLine<'a> {
     /// Adds the rule that `make` builds from the signature's name.
     pub(crate) fn add_rule(&mut self, make: impl FnOnce(String) -> Rule) {
         self.sink.rule(make(self.name.take().unwrap_or_default().into_owned()), self.place);
+    }
+
+    /// Counts the line as loaded, and gives the supplement to add it to.
+    #[allow(dead_code)]
+    pub(crate) fn supplement(&mut self) -> &mut Supplement {
+        self.sink.supplement(self.place)
     }
 
     pub(crate) fn warn(&mut self, message: &str) {

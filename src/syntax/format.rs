@@ -44,6 +44,16 @@ impl SignatureFormat {
         matches!(extension, "ndu" | "ldu" | "hdu" | "hsu" | "mdu" | "msu")
     }
 
+    /// Whether any run of its lines can be read by itself.
+    #[allow(dead_code)]
+    pub(crate) fn has_independent_lines(self) -> bool {
+        match self {
+            SignatureFormat::List | SignatureFormat::Checksums => true,
+            SignatureFormat::ClamAv(format) => format.has_independent_lines(),
+            _ => false,
+        }
+    }
+
     /// Files are read in this order, since some change how others are read.
     pub(crate) fn turn(self) -> u8 {
         match self {

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::{SkipCause, SourceId, SourceLocation};
-use crate::rule::{HashRule, Rule};
+use crate::rule::{HashRule, Rule, Supplement};
 
 /// Receives what a front end reads: rules, hash signatures, warnings and skipped signatures.
 pub(crate) trait RuleSink {
@@ -15,6 +15,9 @@ pub(crate) trait RuleSink {
     fn rule(&mut self, rule: Rule, place: SourceLocation) -> bool;
 
     fn hash(&mut self, rule: HashRule<'_>, place: SourceLocation);
+
+    /// Counts an entry of a supplement format as loaded, and gives the supplement to add it to.
+    fn supplement(&mut self, place: SourceLocation) -> &mut Supplement;
 
     /// Counts a signature that cannot be used.
     fn skip(&mut self, name: Option<&str>, place: SourceLocation, cause: SkipCause);

@@ -19,7 +19,7 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
     /// Signature files, compiled databases, or folders of them
-    #[arg(value_name = "SOURCE", required_unless_present_any = ["text", "hex", "built_in"])]
+    #[arg(value_name = "SOURCE", required_unless_present_any = ["text", "hex", "yara", "built_in"])]
     sources: Vec<PathBuf>,
 
     /// The database to write; it is replaced in one step, or not at all

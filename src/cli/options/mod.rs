@@ -6,6 +6,7 @@ mod selection;
 mod signatures;
 mod unpack;
 pub(crate) mod values;
+mod yara_file;
 
 pub(crate) use engine::EngineOptions;
 pub(crate) use quarantine::QuarantineOptions;

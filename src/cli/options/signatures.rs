@@ -7,6 +7,9 @@ use std::path::PathBuf;
 use std::sync::{Arc, Once, OnceLock};
 use std::time::{Duration, Instant};
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
+
+use super::yara_file::YaraFile;
 use crate::cli::output::counted;
 use crate::cli::terminal::ProgressLine;
 use crate::cli::{Global, compiler_subprocess};
@@ -22,7 +25,7 @@ const MOST_NAMED: usize = 10;
 const PATIENCE: Duration = Duration::from_millis(200);
 
 /// For the commands that scan.
-#[derive(Clone, Debug, clap::Args, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default, clap::Args, serde::Serialize, serde::Deserialize)]
 #[command(next_help_heading = "Signatures")]
 pub(crate) struct SignatureOptions {
     /// A .wdb, a signature file or a folder of them; repeatable [default: the built-in set]
@@ -38,7 +41,7 @@ pub(crate) struct SignatureOptions {
 }
 
 /// For every command that reads signatures.
-#[derive(Clone, Debug, clap::Args, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default, clap::Args, serde::Serialize, serde::Deserialize)]
 #[command(next_help_heading = "Signatures")]
 pub(crate) struct CompilerOptions {
     /// A one-off pattern of exactly this text; repeatable
@@ -65,6 +68,22 @@ pub(crate) struct CompilerOptions {
     #[arg(long, value_name = "TAG")]
     tag: Vec<String>,
 
+    /// Load only the YARA rules of this name; repeatable
+    #[arg(long, value_name = "NAME")]
+    rule: Vec<String>,
+
+    /// YARA rules from a file of any name, or - for standard input; files given with the same
+    /// NAMESPACE can refer to each other; repeatable
+    #[arg(long, value_name = "[NAMESPACE:]FILE", value_parser = OsStringValueParser::new().try_map(YaraFile::parse))]
+    yara: Vec<YaraFile>,
+
+    /// Reads no subfolders and runs YARA rules on normalised views, as ClamAV does.
+    #[arg(skip)]
+    like_clamav: bool,
+
+    #[arg(skip)]
+    official_only: bool,
+
     /// A signature that has to be skipped is an error
     #[arg(long)]
     strict: bool,
@@ -84,6 +103,14 @@ pub(crate) struct Reloading {
 }
 
 impl SignatureOptions {
+    /// These files and folders, read as ClamAV's programs read them.
+    #[allow(dead_code)]
+    pub(crate) fn for_clamav(database: Vec<PathBuf>, pua: bool, official_only: bool) -> Self {
+        let compiling =
+            CompilerOptions { pua, official_only, like_clamav: true, ..CompilerOptions::default() };
+        SignatureOptions { database, no_cache: false, compiling }
+    }
+
     pub(crate) fn keep_loaded(&self, global: &Global) -> Result<Reloading, String> {
         let own = global.own_files();
         let (options, known, first) = (self.clone(), own.clone(), Once::new());
@@ -150,6 +177,14 @@ impl CompilerOptions {
         for tag in &self.tag {
             compiler.tag(tag);
         }
+        compiler.subfolders(!self.like_clamav).yara_on_views(self.like_clamav);
+        compiler.official_only(self.official_only);
+        for name in &self.rule {
+            compiler.rule(name);
+        }
+        for (namespace, texts) in YaraFile::by_namespace(&self.yara) {
+            compiler.add_yara(namespace, texts);
+        }
         for path in sources {
             compiler.add_path(path);
         }
@@ -159,7 +194,8 @@ impl CompilerOptions {
         for hex in &self.hex {
             compiler.add_hex_pattern(hex);
         }
-        if self.built_in || (sources.is_empty() && self.text.is_empty() && self.hex.is_empty()) {
+        let has_patterns = !(self.text.is_empty() && self.hex.is_empty() && self.yara.is_empty());
+        if self.built_in || (sources.is_empty() && !has_patterns) {
             compiler.add_built_in();
         }
         compiler

@@ -35,6 +35,11 @@ pub(crate) struct Options {
     /// External variables of YARA rules. If a name is given twice, the later value wins.
     pub(crate) defines: Vec<(String, String)>,
     pub(crate) tags: Vec<String>,
+    /// The names of the only YARA rules to load, if there are any.
+    pub(crate) rules: Vec<String>,
+    pub(crate) yara_on_views: bool,
+    pub(crate) official_only: bool,
+    pub(crate) skips_subfolders: bool,
 }
 
 /// The table of contents at the end of a bundle.
@@ -76,7 +81,12 @@ impl StoredFile {
     /// The file's own YARA settings, overridden by the options of the whole bundle.
     fn settings(&self, options: &Options) -> YaraSettings {
         let tags = if options.tags.is_empty() { &self.tags } else { &options.tags };
-        YaraSettings { defines: [&self.defines[..], &options.defines].concat(), tags: tags.clone() }
+        YaraSettings {
+            defines: [&self.defines[..], &options.defines].concat(),
+            tags: tags.clone(),
+            rules: options.rules.clone(),
+            on_views: options.yara_on_views,
+        }
     }
 }
 
@@ -121,6 +131,20 @@ impl Bundle {
 
     pub(crate) fn settings(&self, file: SourceId) -> YaraSettings {
         self.index.files[file.0].settings(self.options())
+    }
+
+    pub(crate) fn is_official(&self, file: SourceId) -> bool {
+        let folder = self.index.files[file.0].name.rsplit_once('/').map(|(folder, _)| folder);
+        folder.is_some_and(|folder| folder.ends_with(".cvd") || folder.ends_with(".cld"))
+    }
+
+    /// Adds a YARA file that includes each of `members`, so that they share its namespace.
+    pub(super) fn add_namespace(&mut self, name: &str, members: &[SourceId]) -> io::Result<()> {
+        let text: String = members.iter().map(|file| format!("include \"{}\"\n", file.0)).collect();
+        let index = self.add(printable(name.as_bytes()).into_owned(), "yar", text.as_bytes())?;
+        let includes = members.iter().map(|file| (file.0.to_string(), file.0));
+        self.index.files[index.0].includes = includes.collect();
+        Ok(())
     }
 
     /// The size of all files before compression.
@@ -275,7 +299,7 @@ impl Bundle {
                     first + Some(*included).filter(|&id| id < count).ok_or(Fault::Inconsistent)?;
             }
             if SignatureFormat::named(&file.format) == Some(SignatureFormat::Yara) {
-                YaraSettings { defines: file.defines, tags: file.tags } =
+                YaraSettings { defines: file.defines, tags: file.tags, .. } =
                     file.settings(&index.options);
             }
             self.push(file)?;

@@ -41,7 +41,10 @@ impl<'a> Cache<'a> {
         access: Access,
     ) -> Option<Cache<'a>> {
         let is_small = listing.size() < LEAST_SIZE && !listing.may_include();
-        if is_small || listing.files.iter().any(|file| !file.metadata.is_file()) {
+        if is_small
+            || listing.inputs.iter().any(|input| matches!(input, CompilerInput::Yara(..)))
+            || listing.files.iter().any(|file| !file.metadata.is_file())
+        {
             return None;
         }
         if let Err(error) = prepare(folder) {

@@ -22,6 +22,18 @@ pub(crate) enum CompilerInput {
     Text(Vec<u8>),
     Hex(String),
     BuiltIn,
+    /// YARA files that share the namespace of this name.
+    Yara(String, Vec<RuleText>),
+}
+
+/// YARA rules that are named outright.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) enum RuleText {
+    /// A file of any name.
+    Path(PathBuf),
+    /// Text that has been read already, and the name to show for it.
+    Bytes(String, Vec<u8>),
 }
 
 /// What a listed file is, which decides how it is read.
@@ -49,6 +61,7 @@ impl<'a> SourceListing<'a> {
     pub(crate) fn of(
         inputs: &'a [CompilerInput],
         excluded: &[PathBuf],
+        options: &super::Options,
     ) -> Result<SourceListing<'a>, Error> {
         let excluded: Vec<_> = excluded.iter().flat_map(|path| path.metadata()).collect();
         let mut files = Vec::new();
@@ -59,13 +72,14 @@ impl<'a> SourceListing<'a> {
                 let is_wanted = |file: &ListedFile| {
                     excluded.iter().all(|other| identity(other) != identity(&file.metadata))
                 };
-                files.extend(walk(path)?.into_iter().filter(is_wanted));
+                files.extend(walk(path, options.skips_subfolders)?.into_iter().filter(is_wanted));
             } else {
                 let role = role(path, &metadata, true)?;
                 let role = role.ok_or_else(|| ErrorRepr::UnknownFormat(shown(path)))?;
                 files.push(ListedFile { path: path.clone(), metadata, role });
             }
         }
+        files.retain(|file| !options.official_only || matches!(file.role, FileRole::Container));
         let mut seen = foldhash::HashSet::default();
         files.retain(|file| seen.insert(identity(&file.metadata)));
         Ok(SourceListing { inputs, files })
@@ -148,6 +162,16 @@ impl<'a> SourceListing<'a> {
         for (index, input) in self.inputs.iter().enumerate() {
             match input {
                 CompilerInput::Path(_) => {}
+                CompilerInput::Yara(namespace, texts) => {
+                    let add = |text: &RuleText| match text {
+                        RuleText::Bytes(name, bytes) => bundle.add(name.clone(), "", &bytes[..]),
+                        RuleText::Path(path) => {
+                            bundle.add_file(path, &path.metadata()?, "", File::open(path)?)
+                        }
+                    };
+                    let members: Vec<_> = texts.iter().map(add).collect::<Result<_, _>>()?;
+                    bundle.add_namespace(namespace, &members)?;
+                }
                 CompilerInput::BuiltIn if self.inputs[..index].contains(input) => {}
                 CompilerInput::BuiltIn => {
                     for (name, text) in built_in::FILES {
@@ -175,7 +199,7 @@ impl<'a> SourceListing<'a> {
 }
 
 /// The files under `folder` that hold signatures, in the order of their names.
-fn walk(folder: &Path) -> Result<Vec<ListedFile>, Error> {
+fn walk(folder: &Path, skips_subfolders: bool) -> Result<Vec<ListedFile>, Error> {
     // freshclam downloads into a folder named `tmp.` and some digits.
     let is_set_aside = |entry: &DirEntry| {
         let name = entry.file_name().as_bytes();
@@ -188,7 +212,11 @@ fn walk(folder: &Path) -> Result<Vec<ListedFile>, Error> {
         !entry.file_type().is_dir()
             || entry.path().metadata().map_or(true, |metadata| folders.insert(identity(&metadata)))
     };
-    let walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
+    let walk = WalkDir::new(folder)
+        .max_depth(if skips_subfolders { 1 } else { usize::MAX })
+        .follow_links(true)
+        .sort_by_file_name()
+        .into_iter();
     let mut files = Vec::new();
     for entry in
         walk.filter_entry(|entry| (entry.depth() == 0 || !is_set_aside(entry)) && is_new(entry))

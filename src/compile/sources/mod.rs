@@ -15,6 +15,7 @@ mod listing;
 
 pub(super) use bundle::{Bundle, Options};
 pub(super) use cache::Cache;
+pub(crate) use listing::RuleText;
 #[cfg(feature = "cli")]
 pub(crate) use listing::has_signature_extension;
 pub(super) use listing::{CompilerInput, SourceListing};

@@ -29,7 +29,8 @@ impl ListingMatches {
                 && (self.rules.insert(id) || self.matches.len() < MOST_MATCHES)
             {
                 let member = vec![entry.name.clone()];
-                let detection = Detection { member, ..Detection::named(&rule.name) };
+                let detection =
+                    Detection { member, ..Detection::of_rule(&rule.name, &rule.details) };
                 self.matches.push((detection, test.container_size.clone()));
             }
         }

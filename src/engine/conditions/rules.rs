@@ -9,7 +9,7 @@ use super::script::ScriptContext;
 use super::triggered::TestResults;
 use crate::content::NotKept;
 use crate::database::{Database, Fault, RuleId, RuleRecord};
-use crate::engine::findings::{Cause, Detection, Findings, Match, Metadata, Reason};
+use crate::engine::findings::{Cause, Detection, Findings, Match, Reason};
 use crate::engine::matches::{MOST_OPENINGS, Occurrence};
 use crate::engine::second_look::{Obstacle, PassCoverage, PatternResolver};
 use crate::engine::settings::MatcherSettings;
@@ -124,12 +124,9 @@ fn detection(
     let reported = rule.reported_patterns();
     let found = || reported.iter().filter_map(|&(id, _)| resolver.table().get(id));
     let mut detection = Detection {
-        description: rule.details.description.clone(),
-        tags: rule.details.tags.clone(),
-        metadata: rule.details.metadata.iter().map(Metadata::of).collect(),
         offset: found().map(|found| found.first.offset).min(),
         count: settings.count.then(|| found().map(|found| found.count).sum()),
-        ..Detection::named(&rule.name)
+        ..Detection::of_rule(&rule.name, &rule.details)
     };
     let Some(most) = settings.matches else { return Ok(detection) };
     detection.matches_capped = !found().all(|found| found.lists_all());

@@ -1,8 +1,9 @@
 //! A signature that matched, and where.
 
 use super::occurrence::Match;
+use crate::database::HashMatch;
 use crate::engine::settings::MatcherSettings;
-use crate::rule::MetaValue;
+use crate::rule::{Details, MetaValue, Origin};
 
 /// One signature that matched.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -11,6 +12,9 @@ pub struct Detection {
     pub(crate) description: Option<String>,
     pub(crate) tags: Vec<String>,
     pub(crate) metadata: Vec<(String, Metadata)>,
+    pub(crate) origin: Option<Box<Origin>>,
+    /// Whether the signature came out of a `.cvd` or `.cld` file.
+    pub(crate) is_official: bool,
     pub(crate) member: Vec<Vec<u8>>,
     pub(crate) offset: Option<u64>,
     pub(crate) count: Option<u64>,
@@ -25,11 +29,25 @@ impl Detection {
             description: None,
             tags: Vec::new(),
             metadata: Vec::new(),
+            origin: None,
+            is_official: false,
             member: Vec::new(),
             offset: None,
             count: None,
             matches: None,
             matches_capped: false,
+        }
+    }
+
+    /// A detection by the rule with this name and these details, as yet without positions.
+    pub(crate) fn of_rule(name: &str, details: &Details) -> Detection {
+        Detection {
+            description: details.description.clone(),
+            tags: details.tags.clone(),
+            metadata: details.metadata.iter().map(Metadata::of).collect(),
+            origin: details.origin.clone(),
+            is_official: details.is_official,
+            ..Detection::named(name)
         }
     }
 
@@ -86,9 +104,14 @@ impl Detection {
         self.matches_capped
     }
 
-    pub(crate) fn of_hash(name: &str, settings: &MatcherSettings) -> Detection {
+    pub(crate) fn of_hash(found: HashMatch, settings: &MatcherSettings) -> Detection {
         let (count, matches) = (settings.count.then_some(1), settings.matches.map(|_| Vec::new()));
-        Detection { count, matches, ..Detection::named(name) }
+        Detection {
+            count,
+            matches,
+            is_official: found.is_official,
+            ..Detection::named(&found.name)
+        }
     }
 
     /// Adds occurrences to those listed, and keeps the first `most`.
@@ -102,6 +125,7 @@ impl Detection {
 
     /// Takes over what another signature of the same name found.
     pub(crate) fn absorb(&mut self, other: &mut Detection, settings: &MatcherSettings) {
+        self.is_official |= other.is_official;
         self.offset = self.offset.into_iter().chain(other.offset).min();
         self.count = self.count.zip(other.count).map(|(own, more)| own.saturating_add(more));
         self.matches_capped |= other.matches_capped;

@@ -1,7 +1,7 @@
 //! Hash signatures of a PE file's sections and of its list of imports.
 
 use crate::content::{Algorithm, Digest, Kind};
-use crate::database::Database;
+use crate::database::{Database, HashMatch};
 use crate::engine::findings::{Cause, Detection, Findings, Reason};
 use crate::engine::second_look::{Halt, Target};
 use crate::engine::settings::MatcherSettings;
@@ -26,7 +26,7 @@ pub(crate) fn find_hashes_of_parts(
     let imports =
         is_listed(Subject::Imports).then(|| executable.import_list(source)).transpose()?.flatten();
     let mut bytes_left = Some(target.size.saturating_mul(MOST_PASSES).saturating_add(FREE_BYTES));
-    let mut report = |names: Vec<&str>| {
+    let mut report = |names: Vec<HashMatch>| {
         findings
             .detections
             .extend(names.into_iter().map(|name| Detection::of_hash(name, settings)));

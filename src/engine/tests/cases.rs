@@ -139,7 +139,7 @@ fn hashes_match_by_digest_and_size_and_allow_lists_are_told() {
             ("unsized", Subject::ObjectOrView, None),
             ("allowed", Subject::Allowed, Some(21)),
         ] {
-            builder.add_hash(HashRule { name, subject, digest, size }).unwrap();
+            builder.add_hash(HashRule { name, subject, digest, size }, false).unwrap();
         }
         let mut matcher = Matcher::new(&builder.finish(&(), Vec::new()).unwrap(), &settings());
         for way in [Way::File, Way::Spool, Way::Ends] {

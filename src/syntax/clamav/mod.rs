@@ -54,8 +54,23 @@ impl ClamavFormat {
             "zmd" | "rmd" => ClamavFormat::UnsupportedLines("obsolete archive metadata signatures"),
             "ftm" => ClamavFormat::UnsupportedLines("file type rules"),
             "pwdb" => ClamavFormat::UnsupportedLines("archive passwords"),
+            "ioc" => ClamavFormat::UnsupportedFile("OpenIOC files"),
             _ => return None,
         })
+    }
+
+    /// Whether its signatures are rules or hashes that stand one to a line, so that any run of
+    /// lines can be read by itself. Files of the other formats, such as those that add to the
+    /// supplement, are read whole and in order at every compilation.
+    pub(super) fn has_independent_lines(self) -> bool {
+        matches!(
+            self,
+            ClamavFormat::Legacy
+                | ClamavFormat::Extended
+                | ClamavFormat::Logical
+                | ClamavFormat::ContainerMetadata
+                | ClamavFormat::Hashes(_)
+        )
     }
 }
 

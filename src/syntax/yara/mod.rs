@@ -32,6 +32,12 @@ pub(crate) struct YaraSettings {
     pub(crate) defines: Vec<(String, String)>,
     /// If there are any, only rules with one of these tags are reported.
     pub(crate) tags: Vec<String>,
+    /// If there are any, only rules with one of these names are reported.
+    #[allow(dead_code)]
+    pub(crate) rules: Vec<String>,
+    /// Whether rules also run on normalised views, as they do in ClamAV.
+    #[allow(dead_code)]
+    pub(crate) on_views: bool,
 }
 
 impl YaraSettings {
@@ -116,5 +122,5 @@ fn details(parse: &Parse, labels: Vec<Option<Label>>) -> Details {
         _ => None,
     });
     let tags = parse.tags.iter().map(|tag| tag.tag.clone()).collect();
-    Details { description, tags, metadata, labels }
+    Details { description, tags, metadata, labels, ..Details::default() }
 }
