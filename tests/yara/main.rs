@@ -13,6 +13,7 @@ mod modules;
 mod pe;
 mod program;
 mod reference;
+mod regex_syntax;
 mod rules;
 mod strings;
 
@@ -40,6 +41,7 @@ tables! {
     text_strings: strings::text,
     hex_strings: strings::hex,
     regular_expressions: strings::regex,
+    odd_regular_expressions: regex_syntax::cases,
     operators: conditions::operators,
     values: conditions::values,
     occurrences: conditions::occurrences,

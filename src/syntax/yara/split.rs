@@ -5,6 +5,7 @@
 
 use std::fmt::Write as _;
 
+use super::regex::respell;
 use super::token::{TokenKind, token};
 use crate::syntax::SyntaxProblem;
 use crate::syntax::entry::{MAX_NAME, name_for};
@@ -186,6 +187,7 @@ impl<'a> Draft<'a> {
             TokenKind::Symbol(0x80..) => {
                 self.complain("a character that is not ASCII stands outside any string");
             }
+            TokenKind::Quoted if text[0] == b'/' => return self.push_regex(text, origin),
             TokenKind::Word if self.is_in_condition => self.note_word(text, origin),
             TokenKind::Symbol(symbol) if self.is_in_condition => self.note_symbol(symbol),
             _ => {}
@@ -230,6 +232,16 @@ impl<'a> Draft<'a> {
         self.chain.length += 1;
         if self.chain.length > MOST_CHAINED {
             self.complain(format!("more than {MOST_CHAINED} operators follow one another"));
+        }
+    }
+
+    fn push_regex(&mut self, literal: &[u8], origin: usize) {
+        match respell(literal) {
+            Ok(spelled) => self.push_bytes(&spelled, origin),
+            Err(problem) => {
+                self.push_bytes(&literal[..problem.offset], origin);
+                self.item.problem = Some(SyntaxProblem { offset: self.item.text.len(), ..problem });
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 //! Regular expressions: as plain patterns where they are small enough, else with a hint.
 
 mod hint;
+mod respell;
 mod term;
 mod variants;
 
@@ -13,6 +14,7 @@ use super::strings::widths;
 use crate::rule::{Body, Hint, Regex, RegexPattern};
 use crate::syntax::literal::{Modifiers, Spelling};
 use crate::syntax::{Parsed, SyntaxProblem};
+pub(super) use respell::respell;
 use term::{RegexTerm, Unit};
 
 /// YARA follows a match for this many bytes each way from its atom, and no further. (In 4.5.3 and
