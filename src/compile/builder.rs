@@ -120,7 +120,7 @@ impl Builder {
             }
         });
         let catalog = Catalog {
-            signature_count,
+            signature_count: signature_count + supplement.phishing.rule_count,
             depends_on_bounds,
             plans,
             groups,

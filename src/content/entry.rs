@@ -22,10 +22,21 @@ pub(crate) struct Entry {
     pub(crate) is_view: bool,
     /// Whether this is the text of a mail, whose encoded files are members of the mail itself.
     pub(crate) is_mail_text: bool,
+    pub(crate) role: Option<Role>,
     /// Whether an index led to the member, so that it is found the same if earlier ones go unread.
     pub(crate) is_indexed: bool,
     /// Whether the member is a plain run of the container's bytes that no other member shares.
     pub(crate) stored: bool,
+}
+
+/// What a member is to its container, where a heuristic alert depends on that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// Text or HTML that a mail program shows, as opposed to an attachment.
+    MailBody,
+    /// A part of a VBA project.
+    Vba,
+    Excel4Macros,
 }
 
 impl Entry {
@@ -48,6 +59,7 @@ impl Entry {
             is_view: false,
             is_indexed: false,
             is_mail_text: false,
+            role: None,
             stored: false,
         }
     }

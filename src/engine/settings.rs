@@ -58,6 +58,8 @@ pub(crate) struct MatcherSettings {
     /// The prefilter's inner loops. `None` runs the automaton alone.
     pub(crate) kernel: Option<Kernel>,
     pub(crate) block_size: usize,
+    /// Whether images are decoded for the rules that ask for their fuzzy hash.
+    pub(crate) image_hashes: bool,
 }
 
 impl MatcherSettings {

@@ -1,5 +1,11 @@
 //! Alerts on what is suspicious without matching a signature, under the names that ClamAV gives.
 
+mod macros;
+mod phishing;
+
+pub(crate) use macros::{ContentTypesCheck, alert_on_member};
+pub(crate) use phishing::PhishingCheck;
+
 /// Which heuristic alerts a scan raises. All are off by default.
 ///
 /// An alert is a [`Detection`](crate::Detection) whose name starts with `Heuristics.`. It is listed
@@ -21,4 +27,19 @@ pub struct Heuristics {
     /// Alert on PE, ELF and Mach-O programs with invalid headers, as ClamAV's
     /// `AlertBrokenExecutables` does.
     pub broken_executables: bool,
+}
+
+/// What a heuristic has found.
+pub(crate) struct Alert {
+    pub(crate) name: &'static str,
+    /// What raised it, where the name does not say all.
+    pub(crate) description: Option<String>,
+}
+
+impl Alert {
+    pub(crate) const BROKEN_EXECUTABLE: Alert = Alert::named("Heuristics.Broken.Executable");
+
+    const fn named(name: &'static str) -> Alert {
+        Alert { name, description: None }
+    }
 }

@@ -13,6 +13,7 @@ mod extent;
 mod listed;
 mod pattern;
 mod pcre;
+mod phishing;
 mod regex;
 pub(crate) mod script;
 mod supplement;
@@ -29,6 +30,7 @@ pub(crate) use pattern::{
     Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
 };
 pub(crate) use pcre::{Backtracker, Pcre, StepLimit};
+pub(crate) use phishing::{LinkList, PhishingLists, UrlListing};
 pub(crate) use regex::{DfaRunner, Hint, Regex, RegexPattern};
 pub(crate) use supplement::Supplement;
 pub(crate) use triggered::{Notation, NumberTest, Test, Triggered};

@@ -23,6 +23,8 @@ pub(crate) struct Triggered {
 pub(crate) enum Test {
     Pcre(Pcre),
     Number(NumberTest),
+    /// The object is an image with this fuzzy hash.
+    ImageHash(u64),
 }
 
 /// Compares a number that stands near the last occurrence of a pattern.

@@ -1,5 +1,6 @@
 //! The scan of an object's own bytes and of its normalised views, as opposed to its members.
 
+use super::alerts;
 use super::context::Level;
 use super::views::{SHARED_PIECE, Views};
 use crate::content::{self, Kind, Prose, Source};
@@ -43,6 +44,7 @@ impl ContentType {
 pub(super) struct ContentScan {
     pub(super) matcher: Matcher,
     views: Views,
+    kind: Kind,
 }
 
 impl ContentScan {
@@ -55,10 +57,12 @@ impl ContentScan {
         ContentScan {
             matcher: Matcher::new(database, settings),
             views: Views::new(database, settings, most_in_memory),
+            kind: Kind::Other,
         }
     }
 
     pub(super) fn start(&mut self, content_type: ContentType, rereading: Rereading) {
+        self.kind = content_type.kind;
         self.matcher.start(content_type.kind, rereading);
         self.views.start(content_type.prose, rereading != Rereading::EndsOnly);
     }
@@ -87,6 +91,9 @@ impl ContentScan {
     ) -> Findings {
         let mut findings = self.matcher.finish(bytes, is_whole, level.surroundings());
         self.views.finish(bytes.filter(|_| is_whole), level, &mut findings);
+        if let Some(bytes) = bytes.filter(|_| is_whole) {
+            alerts::check_headers(self.kind, bytes, level, &mut findings);
+        }
         findings
     }
 }

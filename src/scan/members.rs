@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::io::{self, Read};
 
+use super::alerts::{self, CheckedContent};
 use super::context::Level;
 use super::detector::DetectedContainer;
 use super::outcome::Outcome;
@@ -195,7 +196,9 @@ impl Visitor for MemberVisitor<'_, '_> {
         let was_steered = !matches!(self.run, ContainerRun::Flowing(..))
             && budget.damage_count() > self.damage_at_start;
         let can_replay = !outcome.has_reached_limit() && !was_steered;
-        let found = scanner.scan_member(content, can_replay.then_some(&recipe), level, budget);
+        let mut content = CheckedContent::new(content, entry, level, outcome);
+        let found = scanner.scan_member(&mut content, can_replay.then_some(&recipe), level, budget);
+        content.finish(outcome);
         self.bytes_so_far += found.size;
         self.bytes_replayed += recipe.times_used.get() * (recipe.overhead + found.size);
         self.earlier_omissions = outcome.omission_count();
@@ -208,6 +211,7 @@ impl Visitor for MemberVisitor<'_, '_> {
 
     fn list(&mut self, entry: &Entry) {
         let MemberScan { level, listing, outcome, .. } = &mut *self.members;
+        alerts::check_listed(entry, *level, outcome);
         if !entry.is_view
             && let Err(fault) = listing.add(level.database(), entry)
         {

@@ -14,6 +14,7 @@
 //! For a second look, the engine needs an object's bytes once more. They come from the file itself,
 //! from the one spool of a pipe, or from a *recipe*, which decodes a member again (see `replay`).
 
+mod alerts;
 mod content;
 mod context;
 mod detector;

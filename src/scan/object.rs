@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::alerts;
 use super::content::{ContentScan, ContentType};
 use super::context::{Level, ScanContext};
 use super::detector::{ContainerDetector, DetectedContainer};
@@ -106,7 +107,8 @@ impl ObjectScan {
 
     /// Decides where a stream's bytes will come from if the engine needs them again.
     fn prepare_for_second_look(&mut self, level: Level, recipe: Option<&dyn Recipe>) {
-        if !self.content_type.may_be_reread(level.database()) {
+        let checks_headers = alerts::checks_headers(self.content_type.kind, level.options());
+        if !checks_headers && !self.content_type.may_be_reread(level.database()) {
             return self.start_content(Rereading::EndsOnly);
         }
         self.start_content(Rereading::Unsized);

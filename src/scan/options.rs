@@ -76,6 +76,7 @@ impl ScanOptions {
             excerpts: ExcerptSizes::new(self.match_bytes, self.match_context)
                 .filter(|_| self.matches),
             kernel: self.filter.then(Kernel::best),
+            image_hashes: self.image_hashes,
             block_size: MatcherSettings::BLOCK_SIZE,
         }
     }

@@ -27,6 +27,8 @@ pub(super) struct Outcome {
     detections: Vec<Detection>,
     /// The names among `detections`.
     names: HashSet<String>,
+    /// What heuristics have raised. These are kept apart, so that the search for a signature goes on.
+    alerts: Vec<Detection>,
     omissions: Vec<Omission>,
 }
 
@@ -53,6 +55,10 @@ impl Outcome {
             prefix(&mut detection.member);
             self.detect(detection);
         }
+        for mut alert in member.alerts {
+            prefix(&mut alert.member);
+            self.alert(alert);
+        }
         for mut omission in member.omissions {
             prefix(&mut omission.member);
             self.add_omission(omission);
@@ -66,6 +72,16 @@ impl Outcome {
             || self.detections.len() < MOST_DETECTIONS && !self.detections.iter().any(is_same)
         {
             self.detections.push(detection);
+        }
+    }
+
+    pub(super) fn alert(&mut self, alert: Detection) {
+        let has_room = self.alerts.len() < MOST_DETECTIONS;
+        let is_told = |known: &Detection| {
+            known.name == alert.name && (known.member == alert.member || !has_room)
+        };
+        if !self.alerts.iter().any(is_told) {
+            self.alerts.push(alert);
         }
     }
 
@@ -136,7 +152,7 @@ impl Outcome {
 
     /// Completes what was found in an object's members with what was found in its own bytes.
     pub(super) fn with_own(mut self, own: Findings, size: u64, options: &ScanOptions) -> Outcome {
-        let Findings { mut detections, reasons, is_allowed } = own;
+        let Findings { mut detections, alerts, reasons, is_allowed } = own;
         if is_allowed {
             return Outcome { size, ..Outcome::default() };
         }
@@ -148,6 +164,10 @@ impl Outcome {
         detections.append(&mut self.detections);
         detections.truncate(if options.first { 1 } else { usize::MAX });
         self.detections = detections;
+        self.alerts.splice(..0, alerts);
+        if options.first {
+            self.alerts.truncate(usize::from(self.detections.is_empty()));
+        }
         let of_members = std::mem::take(&mut self.omissions);
         reasons.into_iter().for_each(|reason| self.note(reason));
         // A time-out strikes the object as well as its members, and is told once.
@@ -160,7 +180,8 @@ impl Outcome {
         self
     }
 
-    pub(super) fn into_report(self) -> Report {
+    pub(super) fn into_report(mut self) -> Report {
+        self.detections.append(&mut self.alerts);
         let reasons =
             self.omissions.into_iter().map(|Omission { member, reason }| match &*member {
                 [] => reason,

@@ -4,10 +4,13 @@
 pub mod support;
 
 mod bodies;
+mod broken;
 mod containers;
 mod executables;
+mod images;
 mod lists;
 mod logical;
+mod phishing;
 mod random;
 mod regexes;
 mod unsupported;
@@ -26,6 +29,8 @@ clamav_tables! {
     regex_offsets: regexes::offsets,
     executable_offsets: executables::offsets,
     executable_hashes: executables::hashes,
+    image_formats: images::formats,
+    image_expressions: images::expressions,
     allow_and_ignore_lists: lists::cases,
 }
 

@@ -7,12 +7,11 @@ fn sandbox() -> Sandbox {
     let logical = [
         "Plain;Target:0;0;616263",
         "Icon;Target:0,IconGroup1:any;0;616263",
-        "Image;Target:0;0|1;616263;fuzzy_img#af2ad01ed42993c7#0",
+        "Image;Target:0;0|1;616263;fuzzy_img#af2ad01ed42993c7#2",
         "Recursive;Target:0;0|1;616263;0/a(?R)?b/",
         r"Called;Target:0;0|1;616263;0/[a:]\g<0>?b/",
     ];
     sandbox.write("db/a.ldb", logical.join("\n"));
-    sandbox.write("db/a.pdb", "H:one.example\nH:two.example\n");
     sandbox.write("db/a.crb", "# none\n");
     sandbox.write("db/1.cbc", "ClamBC\n");
     sandbox.write("db/freshclam.dat", "FreshClamData");
@@ -23,8 +22,8 @@ fn sandbox() -> Sandbox {
 #[test]
 fn a_signature_with_an_unsupported_part_does_not_run_at_all() {
     let run = sandbox().run("scan -d db sample").exits(1).says(
-        "bytecode signatures (1), fuzzy image hashes (1), \
-         icon signatures (1), phishing rules (2), recursive regular expressions (2)",
+        "bytecode signatures (1), fuzzy image hashes with a distance (1), \
+         icon signatures (1), recursive regular expressions (2)",
     );
     assert_eq!(run.lines(), ["sample: Plain FOUND"]);
 }

@@ -1,6 +1,7 @@
 //! What the end-to-end tests share. Each test program includes it with
 //! `#[path = "../support/mod.rs"] pub mod support;`.
 
+pub mod alerts;
 pub mod clamav;
 mod daemon;
 pub mod executables;

@@ -84,6 +84,7 @@ fn describe(
 struct Overview<'a> {
     signatures: u64,
     skipped_signatures: u64,
+    phishing_rules: u64,
     #[serde(flatten)]
     manifest: &'a Manifest,
     slow: Vec<SlowRule<'a>>,
@@ -102,6 +103,7 @@ impl<'a> Overview<'a> {
         Ok(Overview {
             signatures: database.signature_count(),
             skipped_signatures: manifest.skipped_count(),
+            phishing_rules: database.supplement()?.phishing.rule_count,
             manifest,
             slow: slow.map(|(name, cause)| SlowRule { name, cause }).collect(),
             table_bytes: database.table_sizes().into_iter().collect(),
@@ -112,6 +114,7 @@ impl<'a> Overview<'a> {
         let manifest = self.manifest;
         let row = |count, what: &str| format!("{:>10}  {what}", HumanCount(count).to_string());
         let others = [
+            (self.phishing_rules, "of them phishing rules, which run only with `--alert phishing`"),
             (manifest.malformed, "skipped as malformed"),
             (manifest.unsupported.values().sum(), "skipped as unsupported"),
             (manifest.ignored, "on an ignore list"),

@@ -157,7 +157,8 @@ fn check(arg: &Arg, setting: &Setting) -> Result<(), SettingError> {
         ArgAction::Count => clap::value_parser!(u8).into(),
         _ => arg.get_value_parser().clone(),
     };
-    let mut probe = Command::new("weir").arg(Arg::new("value").value_parser(parser));
+    let value = Arg::new("value").value_parser(parser).value_delimiter(arg.get_value_delimiter());
+    let mut probe = Command::new("weir").arg(value);
     for value in &setting.values {
         let Err(error) = probe.try_get_matches_from_mut(["weir".as_ref(), "--".as_ref(), &**value])
         else {

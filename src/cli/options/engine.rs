@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::unpack::UnpackOptions;
 use super::values;
-use crate::ScanOptions;
+use crate::{Heuristics, ScanOptions};
 
 const MAX_CHUNK_SIZE: u64 = 1 << 30;
 const MAX_THREADS: i64 = 1024;
@@ -20,6 +20,10 @@ pub(crate) struct EngineOptions {
     /// Scan a file's own bytes only: no members and no normalised views
     #[arg(long)]
     no_unpack: bool,
+
+    /// Heuristic alerts to raise besides the detections of signatures, separated by commas
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', default_value = "none")]
+    alert: Vec<AlertKind>,
 
     /// How many threads scan; 0 is one for each processor
     #[arg(short = 'j', long, value_name = "N", default_value = "0")]
@@ -50,6 +54,23 @@ pub(crate) struct EngineOptions {
     unpack: UnpackOptions,
 }
 
+/// A value of `--alert`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum AlertKind {
+    /// No alerts
+    None,
+    /// Links in mail that the loaded phishing lists object to
+    Phishing,
+    /// Those, and any link that shows https and leads to http
+    PhishingSsl,
+    /// Those, and any link whose target is disguised
+    PhishingCloak,
+    /// Office documents with VBA or Excel 4.0 macros
+    Macros,
+    /// Programs with invalid headers
+    BrokenExecutables,
+}
+
 impl EngineOptions {
     pub(crate) fn scan_options(&self) -> ScanOptions {
         ScanOptions {
@@ -61,7 +82,20 @@ impl EngineOptions {
             limits: self.unpack.limits(),
             timeout: Some(self.timeout).filter(|timeout| !timeout.is_zero()),
             max_file_size: Some(self.max_file_size).filter(|&size| size > 0),
+            heuristics: self.heuristics(),
             ..ScanOptions::default()
+        }
+    }
+
+    fn heuristics(&self) -> Heuristics {
+        use AlertKind::{BrokenExecutables, Macros, Phishing, PhishingCloak, PhishingSsl};
+        let has = |kind| self.alert.contains(&kind);
+        Heuristics {
+            phishing: has(Phishing) || has(PhishingSsl) || has(PhishingCloak),
+            phishing_ssl: has(PhishingSsl),
+            phishing_cloak: has(PhishingCloak),
+            macros: has(Macros),
+            broken_executables: has(BrokenExecutables),
         }
     }
 

@@ -9,7 +9,7 @@ use super::reader::Reader;
 
 /// ClamAV takes a file with more of either for broken.
 const MAX_PLAUSIBLE_SEGMENTS: u16 = 128;
-const MAX_PLAUSIBLE_SECTIONS: u16 = 2048;
+pub(super) const MAX_PLAUSIBLE_SECTIONS: u16 = 2048;
 
 type Header32 = FileHeader32<Endianness>;
 type Header64 = FileHeader64<Endianness>;

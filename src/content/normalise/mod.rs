@@ -15,7 +15,7 @@ mod text;
 mod vector;
 
 pub(crate) use buffer::Buffer;
-pub(crate) use html::{Encoding, HtmlNormaliser, HtmlViews};
+pub(crate) use html::{Encoding, HtmlNormaliser, HtmlViews, decode_references};
 pub(crate) use text::TextNormaliser;
 
 /// White space as C has it: unlike Rust's, with the vertical tab.

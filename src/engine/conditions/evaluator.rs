@@ -3,6 +3,7 @@
 use super::patterns::RulePatterns;
 use super::script::{self, ScriptContext};
 use super::triggered::TestResults;
+use crate::content::Kind;
 use crate::database::Fault;
 use crate::rule::{Comparison, Condition, Test, Triggered};
 
@@ -121,8 +122,13 @@ impl ConditionEvaluator<'_, '_> {
         match (self.evaluate(&triggered.trigger)?, &triggered.test) {
             (Truth::No, _) => Ok(Some(0)),
             (Truth::Unknown, _) => Ok(None),
+            (_, Test::ImageHash(_)) if self.patterns.resolver.target.kind != Kind::Graphics => {
+                Ok(Some(0))
+            }
             // Until then, a cheaper part may yet decide the rule.
-            (Truth::Yes, Test::Pcre(_)) if self.effort < Effort::Full => Ok(None),
+            (Truth::Yes, Test::Pcre(_) | Test::ImageHash(_)) if self.effort < Effort::Full => {
+                Ok(None)
+            }
             (Truth::Yes, _) => self.tests.count(triggered, counts, &mut self.patterns),
         }
     }

@@ -21,7 +21,12 @@ pub(crate) fn decide(
     findings: &mut Findings,
 ) -> Result<(), Fault> {
     let database = resolver.database;
-    let (held, undecided) = evaluate_all(resolver, candidates(resolver)?)?;
+    let tests = if settings.image_hashes {
+        TestResults::default()
+    } else {
+        TestResults::without_image_hash()
+    };
+    let (held, undecided) = evaluate_all(resolver, candidates(resolver)?, tests)?;
     if resolver.target.coverage != PassCoverage::Partial {
         findings.reasons.extend(reason_for(resolver, &undecided)?);
     }
@@ -66,9 +71,10 @@ fn candidates(resolver: &PatternResolver) -> Result<Vec<RuleId>, Fault> {
 fn evaluate_all(
     resolver: &mut PatternResolver,
     mut open: Vec<RuleId>,
+    mut tests: TestResults,
 ) -> Result<(Vec<RuleId>, Vec<RuleId>), Fault> {
     let (database, target) = (resolver.database, resolver.target);
-    let (mut tests, scripts) = (TestResults::default(), ScriptContext::new(target));
+    let scripts = ScriptContext::new(target);
     let (mut held, mut effort) = (Vec::new(), Effort::Frugal);
     while !open.is_empty() {
         let mut wanting = Vec::new();

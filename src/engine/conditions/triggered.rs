@@ -1,4 +1,5 @@
-//! ClamAV's regular expressions and comparisons of numbers, which run once their trigger holds.
+//! ClamAV's regular expressions, comparisons of numbers and image hashes, which run once their
+//! trigger holds.
 //!
 //! *Trigger* is ClamAV's own word here, for the condition before the slash in `0&1/expression/`. It is
 //! not the pattern by which the compiler has a whole rule looked at.
@@ -6,19 +7,37 @@
 use foldhash::HashMap;
 
 use super::patterns::RulePatterns;
-use crate::content::Source;
+use crate::content::{Source, fuzzy_hash};
 use crate::database::Fault;
 use crate::engine::second_look::{Halt, Knowledge, Obstacle, PcreSubject, Target};
 use crate::rule::{NumberTest, Pcre, Test, Triggered};
 
-/// How often each regular expression occurs that has been run on one object.
-///
-/// The key is the rule's address, the test's id in it, and whether all occurrences were counted.
-/// The count is `None` if an obstacle was in the way.
+/// What the tests that have been run on one object gave.
 #[derive(Default)]
-pub(super) struct TestResults(HashMap<(usize, u32, bool), Option<u64>>);
+pub(super) struct TestResults {
+    /// How often each regular expression occurs, or `None` if an obstacle was in the way. The key
+    /// is the rule's address, the test's id in it, and whether all occurrences were counted.
+    counts: HashMap<(usize, u32, bool), Option<u64>>,
+    image_hash: ImageHash,
+}
+
+/// What is known of the object's fuzzy image hash.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum ImageHash {
+    #[default]
+    NotComputed,
+    /// An obstacle was in the way.
+    Unknown,
+    Absent,
+    Known(u64),
+}
 
 impl TestResults {
+    /// For an object that is to be taken for no image.
+    pub(super) fn without_image_hash() -> TestResults {
+        TestResults { image_hash: ImageHash::Absent, ..TestResults::default() }
+    }
+
     /// How often the test occurs, if that can be known. At most 1 unless `counts`.
     pub(super) fn count(
         &mut self,
@@ -30,16 +49,37 @@ impl TestResults {
         let Some(bytes) = target.searchable() else { return Ok(None) };
         let pcre = match &triggered.test {
             Test::Number(test) => return Ok(compare(test, bytes, patterns)?.map(u64::from)),
+            Test::ImageHash(hash) => {
+                return Ok(self.has_hash(*hash, bytes, patterns)?.map(u64::from));
+            }
             Test::Pcre(pcre) => pcre,
         };
         let key = (std::ptr::from_ref(patterns.rule).addr(), triggered.id, counts);
-        if let Some(&count) = self.0.get(&key) {
+        if let Some(&count) = self.counts.get(&key) {
             return Ok(count);
         }
         let count = target.budget.task(|| count_pcre(pcre, counts, target, bytes));
         let count = patterns.resolver.unless_blocked(count)?;
-        self.0.insert(key, count);
+        self.counts.insert(key, count);
         Ok(count)
+    }
+
+    /// Whether the object is an image with this hash. It is decoded for the first rule that asks.
+    fn has_hash(
+        &mut self,
+        hash: u64,
+        bytes: &dyn Source,
+        patterns: &mut RulePatterns,
+    ) -> Result<Option<bool>, Fault> {
+        if self.image_hash == ImageHash::NotComputed {
+            let computed = fuzzy_hash(bytes, patterns.resolver.target.surroundings.deadline);
+            self.image_hash = match patterns.resolver.unless_blocked(computed)? {
+                None => ImageHash::Unknown,
+                Some(hash) => hash.map_or(ImageHash::Absent, ImageHash::Known),
+            };
+        }
+        Ok((self.image_hash != ImageHash::Unknown)
+            .then(|| self.image_hash == ImageHash::Known(hash)))
     }
 }
 

@@ -16,6 +16,8 @@ pub use reason::{Cause, Reason};
 pub(crate) struct Findings {
     /// Each name once, by offset.
     pub(crate) detections: Vec<Detection>,
+    /// What heuristics have raised. The scan adds these, and they end no search.
+    pub(crate) alerts: Vec<Detection>,
     pub(crate) reasons: Vec<Reason>,
     /// The bytes are on an allow list, so nothing found in them or in their members counts.
     pub(crate) is_allowed: bool,

@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::budget::{Exhausted, Interrupt};
-use crate::content::NotKept;
+use crate::content::{ImageError, NotKept};
 use crate::database::Fault;
 use crate::engine::findings::{Cause, Reason};
 use crate::engine::matches::MOST_POSITIONS;
@@ -21,6 +21,8 @@ pub(crate) enum Obstacle {
     NoProcess(io::ErrorKind),
     #[error("a pattern matches too often: at most {MOST_POSITIONS} positions are kept")]
     TooManyMatches,
+    #[error("{}", ImageError::TooLarge)]
+    LargeImage,
     #[error(transparent)]
     NotKept(NotKept),
 }
@@ -66,6 +68,16 @@ impl From<Obstacle> for Halt {
 impl From<Interrupt> for Halt {
     fn from(interrupt: Interrupt) -> Halt {
         Obstacle::Exhausted(interrupt.into()).into()
+    }
+}
+
+impl From<ImageError> for Halt {
+    fn from(error: ImageError) -> Halt {
+        match error {
+            ImageError::TooLarge => Obstacle::LargeImage.into(),
+            ImageError::Interrupted(interrupt) => interrupt.into(),
+            ImageError::Unreadable(error) => error.into(),
+        }
     }
 }
 

@@ -23,6 +23,7 @@ fn compile(rules: impl IntoIterator<Item = Rule>) -> Database {
 
 fn settings() -> MatcherSettings {
     MatcherSettings {
+        image_hashes: true,
         first: false,
         count: true,
         matches: Some(10_000),

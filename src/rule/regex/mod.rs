@@ -29,6 +29,10 @@ impl Regex {
         Regex { text, machines: Default::default() }
     }
 
+    pub(super) fn text(&self) -> &str {
+        &self.text
+    }
+
     /// The automaton that finds where matches end; `None` if the text is not valid.
     pub(crate) fn forward(&self) -> Option<&Machine> {
         self.machines[0].get_or_init(|| Machine::new(&self.text, false).map(Arc::new)).as_deref()

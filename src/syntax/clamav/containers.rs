@@ -104,7 +104,7 @@ fn checksum(field: SourceText<'_>) -> Parsed<u32> {
 
 /// Rewrites POSIX's syntax where ours differs: a backslash makes anything literal outside
 /// brackets and is itself literal inside them.
-fn regex(field: SourceText<'_>) -> Parsed<Regex> {
+pub(super) fn regex(field: SourceText<'_>) -> Parsed<Regex> {
     if field.text.len() > LONGEST_EXPRESSION {
         return Err(field.malformed("the regular expression is longer than 8 KiB"));
     }

@@ -2,7 +2,7 @@
 
 use super::macros::Macros;
 use super::subsignature::Subsignatures;
-use super::{containers, target};
+use super::{containers, image, target};
 use crate::rule::{Condition, Details, HeaderField, Rule, Scope};
 use crate::syntax::entry::SignatureLine;
 use crate::syntax::{Parsed, SourceText};
@@ -29,7 +29,7 @@ pub(super) fn parse(entry: &mut SignatureLine<'_>, macros: &mut Macros) -> Parse
     let mut subsignatures = Subsignatures::of(line);
     split(rest).try_for_each(|field| subsignatures.add(field, macros))?;
     let mut condition = subsignatures.expression(logic)?.condition;
-    let patterns = subsignatures.patterns;
+    let (scope, patterns) = (image::narrow(scope, &condition), subsignatures.patterns);
     if !requirements.is_empty() {
         requirements.push(condition);
         condition = Condition::All(requirements);

@@ -5,9 +5,11 @@ mod containers;
 mod expression;
 mod extended;
 mod hashes;
+mod image;
 mod logical;
 mod macros;
 mod pcre;
+mod phishing;
 mod subsignature;
 mod target;
 
@@ -17,6 +19,7 @@ use super::entry::{self, Comments};
 use super::{RuleSink, SkipCause, SourceId, SourceLocation};
 use crate::rule::Subject;
 use macros::Macros;
+use phishing::PhishingFormat;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ClamavFormat {
@@ -29,6 +32,7 @@ pub(crate) enum ClamavFormat {
     /// `.cdb`.
     ContainerMetadata,
     Hashes(Subject),
+    Phishing(PhishingFormat),
     /// Signatures of a kind that we do not run, one to a line.
     UnsupportedLines(&'static str),
     /// One signature of a kind that we do not run.
@@ -49,7 +53,9 @@ impl ClamavFormat {
             "cat" => ClamavFormat::UnsupportedFile("certificate rules"),
             "crb" => ClamavFormat::UnsupportedLines("certificate rules"),
             "idb" => ClamavFormat::UnsupportedLines("icon hashes"),
-            "pdb" | "gdb" | "wdb" => ClamavFormat::UnsupportedLines("phishing rules"),
+            "pdb" => ClamavFormat::Phishing(PhishingFormat::Protected),
+            "wdb" => ClamavFormat::Phishing(PhishingFormat::Allowed),
+            "gdb" => ClamavFormat::Phishing(PhishingFormat::UrlHashes),
             "cdb" => ClamavFormat::ContainerMetadata,
             "zmd" | "rmd" => ClamavFormat::UnsupportedLines("obsolete archive metadata signatures"),
             "ftm" => ClamavFormat::UnsupportedLines("file type rules"),
@@ -100,6 +106,7 @@ impl ClamavReader {
             ClamavFormat::Extended => extended::parse(entry, &mut self.macros),
             ClamavFormat::Logical => logical::parse(entry, &mut self.macros),
             ClamavFormat::ContainerMetadata => containers::parse(entry),
+            ClamavFormat::Phishing(list) => phishing::parse(entry, list),
             ClamavFormat::Hashes(subject) => hashes::parse(entry, subject),
             ClamavFormat::UnsupportedLines(kind) | ClamavFormat::UnsupportedFile(kind) => {
                 Err(entry.line.unsupported(kind))

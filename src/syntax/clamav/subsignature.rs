@@ -1,7 +1,8 @@
-//! The subsignatures of a logical signature: hex, regular expressions, byte comparisons and macros.
+//! The subsignatures of a logical signature: hex, regular expressions, byte comparisons, macros
+//! and image hashes.
 
 use super::macros::Macros;
-use super::{byte_compare, expression, pcre};
+use super::{byte_compare, expression, image, pcre};
 use crate::rule::{Condition, Pattern, Test, Triggered};
 use crate::syntax::literal::Modifiers;
 use crate::syntax::{Parsed, SourceText, hex, offset};
@@ -48,8 +49,13 @@ impl Subsignatures {
             let (trigger, pcre) = pcre::parse(field)?;
             let trigger = self.expression(trigger)?.placed(pcre.placement);
             self.add_test(trigger, Test::Pcre(pcre), field);
-        } else if field.text.starts_with(b"fuzzy_img#") {
-            return Err(field.unsupported("fuzzy image hashes"));
+        } else if let Some(hash) = field.strip_prefix("fuzzy_img#") {
+            let always = expression::LogicalTerm {
+                condition: Condition::All(Vec::new()),
+                size: 0,
+                height: 0,
+            };
+            self.add_test(always, image::parse(hash)?, field);
         } else if field.text.contains(&b'#') {
             let test = byte_compare::parse(field, |number| self.pattern_of(number))?;
             self.add_test(

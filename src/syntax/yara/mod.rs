@@ -36,7 +36,6 @@ pub(crate) struct YaraSettings {
     #[allow(dead_code)]
     pub(crate) rules: Vec<String>,
     /// Whether rules also run on normalised views, as they do in ClamAV.
-    #[allow(dead_code)]
     pub(crate) on_views: bool,
 }
 
@@ -70,7 +69,7 @@ impl YaraReader {
             budget.begin_rule();
             let parse = entries[index].parse.as_ref().map_err(Clone::clone)?;
             let lowered = Lowering::new(&namespace, settings, &mut budget).rule(index, globals)?;
-            structure::rule(lowered, parse, &mut budget)
+            structure::rule(lowered, parse, settings.on_views, &mut budget)
         };
         let globals: Vec<usize> =
             (0..entries.len()).filter(|&index| entries[index].is_global).collect();

@@ -22,10 +22,19 @@ const MOST_TRIED: usize = 32;
 /// References are spelled out until a rule has this many conditions; a script shares them instead.
 const MOST_SPELLED_OUT: usize = 50_000;
 
-pub(super) fn rule(lowered: Lowered, parse: &Parse, budget: &mut CompileBudget) -> Parsed<Rule> {
+pub(super) fn rule(
+    lowered: Lowered,
+    parse: &Parse,
+    on_views: bool,
+    budget: &mut CompileBudget,
+) -> Parsed<Rule> {
     let root = lowered.nodes.len() as NodeId - 1;
-    let others =
-        MAGICS.iter().fold(Scope::OWN_BYTES, |scope, (kind, _)| scope.without(Scope::only(*kind)));
+    // ClamAV refuses rules with modules, file names or no strings, so it runs none on a view.
+    let is_about_file = |node: &Node| matches!(node, Node::Field(..) | Node::Name(_));
+    let on_views =
+        on_views && !lowered.patterns.is_empty() && !lowered.nodes.iter().any(is_about_file);
+    let widest = if on_views { Scope::EVERYTHING } else { Scope::OWN_BYTES };
+    let others = MAGICS.iter().fold(widest, |scope, (kind, _)| scope.without(Scope::only(*kind)));
     let classes = [
         (Some(Kind::Pe), Scope::only(Kind::Pe)),
         (Some(Kind::Elf), Scope::only(Kind::Elf)),

@@ -29,6 +29,10 @@ pub(super) struct MimeHeader {
     pub(super) boundaries: Vec<Vec<u8>>,
     pub(super) encodings: Vec<TransferEncoding>,
     pub(super) file_name: Option<Vec<u8>>,
+    /// Whether any type that is given is one of text.
+    is_text: Option<bool>,
+    /// Whether any disposition that is given is `inline`.
+    is_inline: Option<bool>,
     pub(super) is_encrypted: bool,
     /// Whether this is one piece of a message that was sent as several.
     pub(super) is_partial: bool,
@@ -90,6 +94,12 @@ impl MimeHeader {
         Ok(header)
     }
 
+    /// Whether the body is text that a mail program shows. Only a part can be an attachment.
+    pub(super) fn is_shown(&self, is_part: bool) -> bool {
+        self.is_text != Some(false)
+            && (!is_part || self.is_inline.unwrap_or(self.file_name.is_none()))
+    }
+
     fn take(&mut self, field: &[u8]) {
         let Some((name, value)) = split_field(field) else { return };
         if name.eq_ignore_ascii_case(TRANSFER_ENCODING) {
@@ -101,12 +111,17 @@ impl MimeHeader {
         } else if name.eq_ignore_ascii_case(b"content-type") {
             let value_has = |word| contains(value, word);
             self.is_encrypted |= value_has(b"multipart/encrypted") || value_has(b"enveloped-data");
+            let media_type = value.split(|&byte| byte == b';').next().unwrap_or_default();
+            let is_text = contains(media_type, b"text/") || !media_type.contains(&b'/');
+            *self.is_text.get_or_insert_default() |= is_text;
             self.is_partial |= value_has(b"message/partial");
             if value_has(b"multipart") {
                 parameters(value, b"boundary").into_iter().for_each(|text| self.add_boundary(text));
             }
             self.file_name = self.file_name.take().or_else(|| file_name(value, b"name"));
         } else if name.eq_ignore_ascii_case(b"content-disposition") {
+            let is_inline = starts_with_any_case(value.trim_ascii_start(), b"inline");
+            *self.is_inline.get_or_insert_default() |= is_inline;
             self.file_name = file_name(value, b"filename").or(self.file_name.take());
         }
     }

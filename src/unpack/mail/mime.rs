@@ -7,7 +7,7 @@ use super::header::{
     split_field,
 };
 use super::inline::{self, Inline, LONGEST_LINE};
-use crate::content::{Container, has_mail_headers};
+use crate::content::{Container, Role, has_mail_headers};
 use crate::unpack::document::Pdf;
 use crate::unpack::fields::{Fields, starts_with_any_case};
 use crate::unpack::input::Pull;
@@ -173,7 +173,8 @@ impl Parts<'_, '_> {
         } else if !header.boundaries.is_empty() {
             self.members.note(self.members.budget.too_deep().into());
         }
-        if is_split { Ok(()) } else { self.leaf(&header, body) }
+        let role = header.is_shown(depth > 0).then_some(Role::MailBody);
+        if is_split { Ok(()) } else { self.leaf(&header, role, body) }
     }
 
     /// Scans the inline files of `text` if one begins before `end`, in what is read as no body.
@@ -201,14 +202,14 @@ impl Parts<'_, '_> {
             } else if delimiter.is_none() && start == 0 {
                 return Ok(false);
             } else if piece.size() > 8 || !piece.read(0, 8)?.trim_ascii().is_empty() {
-                self.leaf(&MimeHeader::default(), piece)?;
+                self.leaf(&MimeHeader::default(), None, piece)?;
             }
             let Some((_, is_last)) = delimiter else { return Ok(true) };
             (start, is_part) = (cursor.position(), !is_last);
         }
     }
 
-    fn leaf(&mut self, header: &MimeHeader, body: Region) -> Result<()> {
+    fn leaf(&mut self, header: &MimeHeader, role: Option<Role>, body: Region) -> Result<()> {
         let encodings = if header.encodings.is_empty() {
             &[TransferEncoding::None]
         } else {
@@ -216,7 +217,12 @@ impl Parts<'_, '_> {
         };
         let name = header.file_name.clone().unwrap_or_else(|| self.label());
         for &encoding in encodings {
-            add_part(&name, encoding, body, self.members)?;
+            add_entry(
+                Entry { role, ..Entry::new(Container::Mail, &*name) },
+                encoding,
+                body,
+                self.members,
+            )?;
         }
         if encodings == [TransferEncoding::None] && opens_itself(body)? {
             return Ok(());
@@ -267,7 +273,15 @@ pub(super) fn add_part(
     body: Region,
     members: &mut Members,
 ) -> Result<()> {
-    let entry = Entry::new(Container::Mail, name);
+    add_entry(Entry::new(Container::Mail, name), encoding, body, members)
+}
+
+fn add_entry(
+    entry: Entry,
+    encoding: TransferEncoding,
+    body: Region,
+    members: &mut Members,
+) -> Result<()> {
     match encoding {
         TransferEncoding::None => {
             let entry = Entry { is_mail_text: !opens_itself(body)?, ..entry.sized(body.size()) };

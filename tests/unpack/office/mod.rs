@@ -2,6 +2,7 @@
 
 mod binary;
 mod encrypted_pdf;
+mod macros;
 mod passwords;
 mod suites;
 mod xml;

@@ -27,6 +27,29 @@ static NAMES: LazyLock<HashMap<&[u8], u16, foldhash::fast::RandomState>> = LazyL
     entities::ENTITIES.iter().filter_map(entry).chain(BEFORE_HTML_5).collect()
 });
 
+/// An attribute's value with its references replaced. Unlike a view, it keeps its case.
+pub(crate) fn decode_references(value: &[u8]) -> Vec<u8> {
+    let meaning = |name: &[u8]| {
+        let number = |digits, radix| u16::from_str_radix(str::from_utf8(digits).ok()?, radix).ok();
+        let code = match name {
+            [b'#', b'x' | b'X', digits @ ..] => number(digits, 16),
+            [b'#', digits @ ..] => number(digits, 10),
+            _ => NAMES.get(name).copied(),
+        }?;
+        if FULL_STOPS.contains(&code) { Some(b'.') } else { u8::try_from(code).ok() }
+    };
+    let mut pieces = value.split(|&byte| byte == b'&');
+    let mut decoded = pieces.next().unwrap_or_default().to_vec();
+    for piece in pieces {
+        let end = memchr::memchr(b';', piece);
+        let reference = end.and_then(|end| Some((meaning(&piece[..end])?, &piece[end + 1..])));
+        let (byte, rest) = reference.unwrap_or((b'&', piece));
+        decoded.push(byte);
+        decoded.extend(rest);
+    }
+    decoded
+}
+
 /// A reference being read, from just after its `&`.
 #[derive(Default)]
 pub(super) struct Reference {

@@ -7,6 +7,7 @@ mod wide;
 
 use super::Buffer;
 use super::encoded::Decoder;
+pub(crate) use entity::decode_references;
 use parser::HtmlParser;
 
 /// What an [`HtmlNormaliser`] has written since each buffer was last cleared.

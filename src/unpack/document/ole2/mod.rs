@@ -13,7 +13,7 @@ mod vba;
 
 use super::deflated::{decodes, has_zlib_header, sized_zlib};
 use super::package::{LONGEST_HEADER, Package};
-use crate::content::Container;
+use crate::content::{Container, Role};
 use crate::unpack::Seeking;
 use crate::unpack::fields::{Fields, join_path};
 use crate::unpack::input::Exactly;
@@ -55,12 +55,14 @@ fn open(region: Region, members: &mut Members) -> Result<u64> {
     let compound = Compound::read(region, members.budget)?;
     let hwp = Hwp5::of(&compound, members)?;
     let mut overlap = Overlap::new(region.size());
+    let may_have_macros = vba::may_have_macros(&compound);
     for stream in &compound.streams {
         let chain = compound.open(stream);
         let content = Region::new(&chain, members.budget);
         overlap.take(content.size())?;
         let path = compound.path(stream);
-        let entry = Entry::new(Container::Ole2, &*path).sized(stream.size);
+        let role = (may_have_macros && vba::is_directory(stream)).then_some(Role::Vba);
+        let entry = Entry { role, ..Entry::new(Container::Ole2, &*path).sized(stream.size) };
         members.add(entry, content.exactly(0, stream.size))?;
         let added = add_embedded(&compound, stream, content, &path, members);
         members.tolerate(added)?;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::{BufRead, Read};
 
 use super::compound::{Compound, CompoundStream};
-use crate::content::{Container, Kind};
+use crate::content::{Container, Kind, Role};
 use crate::unpack::codec::blocks;
 use crate::unpack::fields::{Fields, join_path, utf16};
 use crate::unpack::input::Pull;
@@ -25,6 +25,18 @@ const PROJECT_VERSION: u16 = 0x09;
 const STREAM_NAME: u16 = 0x1a;
 const SOURCE_OFFSET: u16 = 0x31;
 const WIDE_STREAM_NAME: u16 = 0x32;
+
+/// Whether this is a project or a document, in which a stream named `dir` belongs to macros. They
+/// can run from their compiled form, even if no source is found.
+pub(super) fn may_have_macros(compound: &Compound) -> bool {
+    let names = ["_VBA_PROJECT", "WordDocument", "PowerPoint Document", "\x01Ole10Native"];
+    let is_telling = |name: &str| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+    compound.streams.iter().any(|stream| is_telling(&stream.name))
+}
+
+pub(super) fn is_directory(stream: &CompoundStream) -> bool {
+    stream.size > 0 && stream.name.eq_ignore_ascii_case("dir")
+}
 
 pub(super) fn add_macros(compound: &Compound, members: &mut Members) -> Result<()> {
     let mut storages: Vec<&CompoundStream> = compound.streams.iter().collect();
@@ -61,7 +73,11 @@ fn add_project(
         };
         if let Some(offset) = offset {
             let name = [&compound.path(stream)[..], b"/(source)"].concat();
-            let entry = Entry { kind: Some(Kind::Ole2), ..Entry::new(Container::Ole2, name) };
+            let entry = Entry {
+                kind: Some(Kind::Ole2),
+                role: Some(Role::Vba),
+                ..Entry::new(Container::Ole2, name)
+            };
             members.add_opened(entry, decompress(content.from(offset).cursor()))?;
             let source = decompress(content.from(offset).cursor());
             // Damage has just been reported for the module.

@@ -11,7 +11,7 @@ use std::io::{BufRead, Read};
 
 use super::office_art;
 use super::password::Rc4Key;
-use crate::content::{Container, Kind};
+use crate::content::{Container, Kind, Role};
 use crate::unpack::codec::blocks;
 use crate::unpack::fields::{Fields, join_path};
 use crate::unpack::{Entry, Members, Region, Result};
@@ -84,7 +84,10 @@ fn add_pictures_and_macros<R: BufRead>(
     }
     if has_macro_sheet {
         let entry = Entry::new(Container::Ole2, join_path(path, b"(macros)"));
-        members.add(Entry { is_view: true, ..entry }, listing::of(records()))?;
+        members.add(
+            Entry { is_view: true, role: Some(Role::Excel4Macros), ..entry },
+            listing::of(records()),
+        )?;
     }
     if has_drawings {
         office_art::add_pictures(drawing_group(records()), path, members)?;
