@@ -1,4 +1,4 @@
-//! Fuzzy image hashes. The images were made for these tests, all but a few headers with Pillow.
+//! Fuzzy image hashes. The images were made for these tests, with Pillow where it can write them.
 
 use weirscan::{ScanOptions, Scanner, Status};
 
@@ -25,6 +25,9 @@ const HASHES: &[(&str, &str)] = &[
     ("small-frame.gif", "cbdb30261b19e4ec"),
     ("subsampled.jpg", "9a29c43682dfbfc0"),
     ("tiny.png", "a5965a2db2d22d55"),
+    ("bilevel.bmp", "eb0b999967073c64"),
+    ("masked.bmp", "8e30b16066db8d9f"),
+    ("rle4.bmp", "cc6153b3b04eec4e"),
 ];
 
 fn image(name: &str) -> Vec<u8> {
@@ -45,7 +48,7 @@ fn with_all_hashes(input: Vec<u8>, name: Option<&str>) -> Case {
 
 pub fn formats() -> Vec<Case> {
     let whole = HASHES.iter().map(|&(name, _)| with_all_hashes(image(name), Some(name)));
-    let cut = ["alpha.png", "small-frame.gif", "lzw.tif"].map(|name| {
+    let cut = ["alpha.png", "small-frame.gif", "lzw.tif", "rle.bmp", "palette.bmp"].map(|name| {
         let file = image(name);
         with_all_hashes(file[..file.len() / 2].to_vec(), None)
     });

@@ -47,6 +47,7 @@ fn shown_text() -> AlertTable {
         "visit http://www.example.com",
         "ex<b>amp</b>le.com",
         "example%252ecom",
+        "\u{a0}www.example.com \u{203a}",
     ];
     let others = [
         "click here",
@@ -70,6 +71,7 @@ fn targets() -> AlertTable {
     let spoofs = [
         "https://example.net:8443/example.com",
         "example.net/a",
+        "https:example.net",
         "http://192.0.2.1/",
         "http://example.com@example.net/",
         "http://www.example.com.example.net/",
@@ -92,6 +94,7 @@ fn targets() -> AlertTable {
         .raising(CLOAKED, [leading_to("http://example.com%00@example.net/")])
         .raising(SSL, [link(("http://example.com/", "https://example.com"))])
         .quiet(others.map(leading_to))
+        .quiet([link(("http://example.com/", "Sign in at example.com"))])
         .quiet([in_britain("http://mail.made-up-bank.co.uk/")])
         .quiet([link(("http://example.org/", "https://example.org"))])
 }
@@ -153,14 +156,14 @@ fn lists() -> AlertTable {
         R:.+\\.made-up-bank\\.(com|co\\.uk)([/?].*)?\nR:^http://a\\.example\\.net:b\\.example\\.org\n";
     let allowed = "M:m.example.net:www.example.com\n\
         X:.+\\.x\\.example\\.net([/?].*)?:.+\\.example\\.com([/?].*)?:17-\n\
-        X:^y\\.example\\.net:example\\.com\n";
+        X:^mail\\.example\\.net:www\\.example\\.com\n";
     let spoofs = [
         ("http://example.net/", "www.made-up-bank.co.uk"),
         ("http://a.example.net/", "b.example.org"),
         ("http://am.example.net/", "www.example.com"),
         ("http://m.example.net/", "a.www.example.com"),
         ("http://example.org/a.x.example.net", "www.example.com"),
-        ("http://a.y.example.net/", "example.com"),
+        ("http://a.mail.example.net/", "www.example.com"),
     ];
     let others = [
         ("http://example.net/", "old.example.org"),
@@ -168,7 +171,7 @@ fn lists() -> AlertTable {
         ("http://example.net/", "b.example.org"),
         ("http://a.m.example.net/", "https://www.example.com"),
         ("http://a.x.example.net/a", "http://a.example.com/b"),
-        ("http://y.example.net/", "http://example.com"),
+        ("http://mail.example.net/", "http://www.example.com"),
     ];
     protecting(protected)
         .file("allowed.wdb", allowed)
@@ -197,14 +200,15 @@ fn url_hashes() -> AlertTable {
     let leading_to = |target| link((target, "here"));
     let blocked = [
         "https://www.EXAMPLE.org/a/b/c.html?d",
-        "http://example.org/x/../%61/",
+        "http://example.org/%61/",
         "http://example.org/b.html?c=d e",
     ];
     let others =
         ["http://example.org/a", "http://example.org/b.html", "http://excused.example.net"];
     let plain = |text| format!("{HEADER}\nSee {text}\n");
     let safe_browsing = |what| format!("Safebrowsing.Suspected-{what}_safebrowsing.clamav.net");
-    AlertTable::new(|alerts| alerts.phishing = true)
+    protecting("H:example.com\n")
+        .raising(BLOCKED, [link(("http://example.org/a/", "example.com"))])
         .file("urls.gdb", "S:P:01234567\n".to_owned() + &lines.map(line).concat())
         .raising(&safe_browsing("malware"), [leading_to("http://a.malware.example.net:81/b")])
         .raising(&safe_browsing("phishing"), [leading_to("ftp://phishing.example.net")])
@@ -212,6 +216,20 @@ fn url_hashes() -> AlertTable {
         .raising(BLOCKED, ["<http://example.org/a/>", "http://example.org/a/b now"].map(plain))
         .quiet(others.map(leading_to))
         .quiet([link(("http://example.com/", "http://example.org/a/")), plain("example.org/a/")])
+}
+
+#[test]
+fn a_url_is_made_canonical_before_it_is_hashed() {
+    let disguised = [
+        "HTTP://user:word@example..org./a/b",
+        "http://example.org:80/x/.././/%2561/b#c",
+        "https:\\\\example.org/a/b",
+    ];
+    protecting("")
+        .file("urls.gdb", format!("S1:F:{}\n", hex::encode(Sha256::digest("example.org/a/b"))))
+        .raising(BLOCKED, disguised.map(|target| link((target, "here"))))
+        .raising(BLOCKED, [format!("{HEADER}\nSee https://example.org/a/b")])
+        .check_weir();
 }
 
 fn sandbox() -> Sandbox {

@@ -5,7 +5,6 @@
 use std::io::Cursor;
 
 use tiff::decoder::DecodingResult;
-use zune_bmp::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
 
 /// The most bytes of a file, and of the samples that it is decoded to.
@@ -32,7 +31,7 @@ pub(super) enum Undecoded {
     TooLarge,
 }
 
-type Decoded<T> = Result<T, Undecoded>;
+pub(super) type Decoded<T> = Result<T, Undecoded>;
 
 fn damaged<E>(_: E) -> Undecoded {
     Undecoded::Damaged
@@ -52,7 +51,12 @@ impl SizeLimit {
     }
 
     /// Returns how many bytes such a picture takes, if it is allowed.
-    fn admit(self, width: usize, height: usize, bytes_per_pixel: usize) -> Decoded<usize> {
+    pub(super) fn admit(
+        self,
+        width: usize,
+        height: usize,
+        bytes_per_pixel: usize,
+    ) -> Decoded<usize> {
         let pixels = width.saturating_mul(height);
         match pixels.saturating_mul(bytes_per_pixel) {
             0 => Err(Undecoded::Damaged),
@@ -97,7 +101,7 @@ impl ImageFormat {
             ImageFormat::Gif => gif(file, limit),
             ImageFormat::Jpeg => jpeg(file, limit),
             ImageFormat::Tiff => tiff(file, limit),
-            ImageFormat::Bmp => bmp(file, limit),
+            ImageFormat::Bmp => super::bmp::decode(file, limit),
         }?;
         let is_whole = pixels.samples.len() == pixels.width * pixels.height * pixels.channels;
         if is_whole { Ok(pixels) } else { Err(Undecoded::Damaged) }
@@ -207,18 +211,4 @@ fn tiff(file: &[u8], limit: SizeLimit) -> Decoded<Pixels> {
         }
     }
     Ok(Pixels { width, height, channels, samples })
-}
-
-fn bmp(file: &[u8], limit: SizeLimit) -> Decoded<Pixels> {
-    let options = zune_bmp::zune_core::options::DecoderOptions::default()
-        .set_strict_mode(false)
-        .set_max_width(usize::MAX)
-        .set_max_height(usize::MAX);
-    let mut decoder = zune_bmp::BmpDecoder::new_with_options(ZCursor::new(file), options);
-    decoder.decode_headers().map_err(damaged)?;
-    let ((width, height), colours) =
-        decoder.dimensions().zip(decoder.colorspace()).ok_or(Undecoded::Damaged)?;
-    let channels = colours.num_components();
-    limit.admit(width, height, channels)?;
-    Ok(Pixels { width, height, channels, samples: decoder.decode().map_err(damaged)? })
 }

@@ -6,6 +6,7 @@
 //! In a flat or regular image many frequencies are next to nothing, and rounding decides their
 //! bits. So the order of the arithmetic, all in `f32`, is part of the hash and must not change.
 
+mod bmp;
 mod decode;
 mod frequencies;
 mod thumbnail;

@@ -194,7 +194,7 @@ pub(super) struct PlainUrlFinder {
     is_in_url: bool,
 }
 
-/// How the URLs start that are looked up.
+/// How the URLs of the web start.
 pub(super) const SCHEMES: [&[u8]; 3] = [b"http:", b"https:", b"ftp:"];
 
 impl PlainUrlFinder {

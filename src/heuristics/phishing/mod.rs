@@ -44,6 +44,7 @@ impl<'a> PhishingCheck<'a> {
                 lists,
                 enabled,
                 alerts: Vec::new(),
+                listed_target: Vec::new(),
                 has_links: false,
                 has_failed: false,
             },
@@ -58,7 +59,7 @@ impl<'a> PhishingCheck<'a> {
     fn feed_plain(&mut self, text: &[u8]) {
         let LinkChecker { lists, has_links, .. } = self.checker;
         if !has_links && !lists.urls.is_empty() {
-            self.plain_urls.feed(text, |url| check_listing(url, lists, &mut self.plain_alerts));
+            self.plain_urls.feed(text, |url| _ = check_listing(url, lists, &mut self.plain_alerts));
         }
     }
 
@@ -78,6 +79,8 @@ struct LinkChecker<'a> {
     lists: &'a PhishingLists,
     enabled: Heuristics,
     alerts: Vec<Alert>,
+    /// The last target that a `.gdb` file names. That alert says enough of its link.
+    listed_target: Vec<u8>,
     has_links: bool,
     has_failed: bool,
 }
@@ -85,13 +88,14 @@ struct LinkChecker<'a> {
 impl LinkSink for LinkChecker<'_> {
     fn target(&mut self, url: &[u8]) {
         self.has_links = true;
-        if !self.lists.urls.is_empty() {
-            check_listing(url, self.lists, &mut self.alerts);
+        if !self.lists.urls.is_empty() && check_listing(url, self.lists, &mut self.alerts) {
+            self.listed_target = url.to_vec();
         }
     }
 
     fn pair(&mut self, target: &[u8], shown: &[u8], is_text: bool) {
         if target != shown
+            && target != self.listed_target
             && let Some(shown) = Site::of_shown(shown)
             && let Some(target) = Site::of_target(target)
             && let Some(name) = self.suspicion(&target, &shown, is_text)
@@ -109,8 +113,10 @@ impl LinkChecker<'_> {
     /// The name of the alert that the link raises unless it is allowed.
     fn suspicion(&mut self, target: &Site, shown: &Site, is_text: bool) -> Option<&'static str> {
         let protected = &self.lists.protected;
-        let is_protected = protected.has_domain_of(shown.host())
-            || shown.hosts_after_spaces().any(|host| protected.hosts.contains(host))
+        let named_in_prose =
+            shown.hosts_after_spaces().find(|host| protected.hosts.contains(*host));
+        let is_protected = named_in_prose.is_some()
+            || protected.has_domain_of(shown.host())
             || self.matches(protected, &target.url, &shown.url);
         let promises_ssl = is_text && shown.is_secure();
         if target.is_cloaked() && (is_protected || self.enabled.phishing_cloak) {
@@ -119,7 +125,8 @@ impl LinkChecker<'_> {
         {
             Some(SSL_MISMATCH)
         } else {
-            let differs = registered_domain(target.host()) != registered_domain(shown.host());
+            let shown_host = named_in_prose.unwrap_or(shown.host());
+            let differs = registered_domain(target.host()) != registered_domain(shown_host);
             (is_protected && differs).then_some(SPOOFED_DOMAIN)
         }
     }
@@ -138,14 +145,16 @@ impl LinkChecker<'_> {
     }
 }
 
-fn check_listing(url: &[u8], lists: &PhishingLists, alerts: &mut Vec<Alert>) {
+/// Raises an alert if a `.gdb` file names the URL, and says whether one does.
+fn check_listing(url: &[u8], lists: &PhishingLists, alerts: &mut Vec<Alert>) -> bool {
     let name = match hashed::look_up(url, lists) {
         Some(UrlListing::Malware) => MALWARE_URL,
         Some(UrlListing::Phishing) => PHISHING_URL,
         Some(UrlListing::Blocked) => BLOCKED_URL,
-        Some(UrlListing::Allowed) | None => return,
+        Some(UrlListing::Allowed) | None => return false,
     };
     raise(alerts, name, || format!("A link leads to {}", url.escape_ascii()));
+    true
 }
 
 /// Adds an alert, unless there is one of its name.

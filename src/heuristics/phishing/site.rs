@@ -4,11 +4,10 @@
 //! dropped, since they are a cheap disguise, but where they stood is remembered.
 
 use super::domains::is_top_level;
+use super::links::SCHEMES;
 
 /// What `%00` becomes. Old browsers hid the rest of a URL after either of the two.
 const CLOAK: u8 = 1;
-/// Whatever starts with one of these is a URL. Anything else has to look like a host name.
-const SURE_STARTS: [&[u8]; 3] = [b"http:", b"https://", b"ftp://"];
 /// What a host name may have besides letters and digits.
 const HOST_PUNCTUATION: &[u8] = b"!#$%&'()*+,-_";
 
@@ -23,16 +22,18 @@ impl Site {
     /// Where a link leads, unless that is a relative path, a script, a mail address or the like.
     pub(super) fn of_target(target: &[u8]) -> Option<Site> {
         let target = target.trim_ascii();
-        (has_sure_start(target) || is_host_name(until(target, b"/")))
+        (has_web_scheme(target) || is_host_name(until(target, b"/")))
             .then(|| Site::read(target, false))
     }
 
     /// The site that a link shows, if what it shows looks like a URL.
     pub(super) fn of_shown(shown: &[u8]) -> Option<Site> {
-        let site = Site::read(shown, true);
+        // Arrows and non-breaking spaces around the text would otherwise be read as letters.
+        let first = shown.iter().position(u8::is_ascii_graphic)?;
+        let site = Site::read(&shown[first..=shown.iter().rposition(u8::is_ascii_graphic)?], true);
         let scheme = until(&site.url, b":");
         let is_url = match site.url.get(scheme.len() + 1..) {
-            _ if has_sure_start(&site.url) => true,
+            _ if has_web_scheme(&site.url) => true,
             Some(rest) => {
                 let host = rest.strip_prefix(b"//").unwrap_or(rest);
                 let is_scheme = scheme.first().is_some_and(u8::is_ascii_alphabetic)
@@ -142,8 +143,9 @@ pub(super) fn after_user(authority: &[u8]) -> &[u8] {
     &authority[memchr::memrchr(b'@', authority).map_or(0, |at| at + 1)..]
 }
 
-fn has_sure_start(text: &[u8]) -> bool {
-    SURE_STARTS.iter().any(|start| text.starts_with(start))
+/// Whatever starts so is a URL. Anything else has to look like a host name.
+fn has_web_scheme(text: &[u8]) -> bool {
+    SCHEMES.iter().any(|start| text.starts_with(start))
 }
 
 fn is_label(text: &[u8]) -> bool {

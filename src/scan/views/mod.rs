@@ -7,6 +7,8 @@
 
 mod normalisers;
 mod renormalise;
+#[cfg(all(test, feature = "cli"))]
+mod tests;
 mod view;
 
 use std::collections::HashSet;
