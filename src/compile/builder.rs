@@ -57,6 +57,9 @@ impl Builder {
             self.note_rule_has(pattern, scope);
         }
         self.require(scope, super::script::retention(&condition));
+        if details.handler.is_some() {
+            self.require(scope, Retention::EVERYTHING);
+        }
         self.rules.push(RuleRecord { name, scope, patterns, condition, details });
         self.signature_count += 1;
         Ok(id)
@@ -120,7 +123,7 @@ impl Builder {
             }
         });
         let catalog = Catalog {
-            signature_count: signature_count + supplement.phishing.rule_count,
+            signature_count: signature_count + supplement.signature_count(),
             depends_on_bounds,
             plans,
             groups,

@@ -143,6 +143,10 @@ impl RuleSink for Loader {
         &mut self.builder.supplement
     }
 
+    fn is_official(&self, file: SourceId) -> bool {
+        self.bundle.is_official(file)
+    }
+
     fn skip(&mut self, name: Option<&str>, place: SourceLocation, cause: SkipCause) {
         self.source(place.file).skipped += 1;
         let manifest = &mut self.manifest;

@@ -12,6 +12,8 @@ pub(crate) struct Entry {
     pub(crate) original_name: Option<Vec<u8>>,
     /// The place among the container's members, from 1.
     pub(crate) position: u64,
+    /// The position that `.cdb` signatures see, where ClamAV counts otherwise.
+    pub(crate) listed_position: Option<u64>,
     pub(crate) size: Option<u64>,
     pub(crate) packed_size: Option<u64>,
     pub(crate) encrypted: bool,
@@ -51,6 +53,7 @@ impl Entry {
             name,
             original_name: None,
             position: 0,
+            listed_position: None,
             size: None,
             packed_size: None,
             encrypted: false,
@@ -66,6 +69,10 @@ impl Entry {
 
     pub(crate) fn sized(self, size: u64) -> Entry {
         Entry { size: Some(size), ..self }
+    }
+
+    pub(crate) fn listed_at(self, position: u64) -> Entry {
+        Entry { listed_position: Some(position), ..self }
     }
 
     pub(crate) fn stored(self, size: u64) -> Entry {

@@ -26,4 +26,7 @@ pub(crate) use source::{FileSource, Sink, Source, SourceReader};
 #[cfg(feature = "cli")]
 pub(crate) use space::SpoolSpace;
 pub(crate) use spool::{NotKept, Spool};
-pub(crate) use typing::{HEAD_LENGTH, MarkupWatch, Prose, classify, has_mail_headers};
+pub(crate) use typing::{
+    FileType, HEAD_LENGTH, MarkupWatch, Prose, WINDOW as TYPING_WINDOW, classify, has_magic,
+    has_mail_headers, is_plain,
+};

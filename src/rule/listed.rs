@@ -34,11 +34,20 @@ impl MemberTest {
                 name.matches(entry.original_name.as_ref().unwrap_or(&entry.name))
             })
         };
+        // For some formats ClamAV states no packed size or no position, and signatures expect 0.
+        let packed_size = match entry.container {
+            Container::SevenZip | Container::Cab => 0,
+            _ => entry.packed_size.unwrap_or(size),
+        };
+        let position = match entry.container {
+            Container::Iso => 0,
+            _ => entry.listed_position.unwrap_or(entry.position),
+        };
         // ClamAV lists no member for a compressed stream, so a signature has to ask for that type.
         self.container.map_or(!entry.is_sole(), |container| entry.container.counts_as(container))
             && self.size.contains(&size)
-            && self.packed_size.contains(&entry.packed_size.unwrap_or(size))
-            && self.position.contains(&entry.position)
+            && self.packed_size.contains(&packed_size)
+            && self.position.contains(&position)
             && self.encrypted.is_none_or(|encrypted| encrypted == entry.encrypted)
             && self.crc.zip(entry.crc).is_none_or(|(wanted, stated)| wanted == stated)
             && self.name.as_ref().is_none_or(is_named)

@@ -10,7 +10,9 @@
 mod byte_set;
 mod condition;
 mod extent;
+mod file_types;
 mod listed;
+mod passwords;
 mod pattern;
 mod pcre;
 mod phishing;
@@ -21,11 +23,13 @@ mod triggered;
 
 use serde::{Deserialize, Serialize};
 
-use crate::content::{Digest, Kind};
+use crate::content::{Digest, FileType, Kind};
 pub(crate) use byte_set::ByteSet;
 pub(crate) use condition::{Comparison, Condition, HeaderField};
 pub(crate) use extent::LengthBounds;
+pub(crate) use file_types::{FileTypeRules, Typed};
 pub(crate) use listed::MemberTest;
+pub(crate) use passwords::PasswordList;
 pub(crate) use pattern::{
     Anchor, Body, Element, Identity, Look, Pattern, Placement, Sequence, Side,
 };
@@ -66,6 +70,8 @@ pub(crate) struct Details {
     pub(crate) origin: Option<Box<Origin>>,
     /// Whether it came out of a `.cvd` or `.cld` file. The compiler sets it too.
     pub(crate) is_official: bool,
+    /// ClamAV's `HandlerType`: what an object that this rule detects is then scanned as too.
+    pub(crate) handler: Option<FileType>,
 }
 
 /// What tells YARA rules of one name apart.

@@ -3,24 +3,52 @@
 use super::alerts;
 use super::context::Level;
 use super::views::{SHARED_PIECE, Views};
-use crate::content::{self, Kind, Prose, Source};
+use crate::content::{self, FileType, Kind, Prose, Source};
 use crate::database::Database;
-use crate::engine::{Findings, Matcher, MatcherSettings, Rereading};
-use crate::rule::Subject;
+use crate::engine::{Cause, Findings, Matcher, MatcherSettings, Reason, Rereading};
+use crate::rule::{Subject, Typed};
+use crate::unpack::HEAD_SIZE;
 
 /// What an object is, which decides the signatures and the views that it gets.
 #[derive(Clone, Copy)]
 pub(super) struct ContentType {
     pub(super) kind: Kind,
     pub(super) prose: Prose,
+    /// Whether a `.ftm` rule has it opened as mail, even if it does not look like any.
+    pub(super) is_named_mail: bool,
 }
 
 impl ContentType {
+    pub(super) const OTHER: ContentType =
+        ContentType { kind: Kind::Other, prose: Prose::None, is_named_mail: false };
+
     /// Of the object that starts with `head`.
     pub(super) fn of(head: &[u8], level: Level) -> ContentType {
-        let imposed = level.imposed_kind.map(|kind| (kind, Prose::None));
-        let (kind, prose) = imposed.unwrap_or_else(|| content::classify(head));
-        ContentType { kind, prose: if level.options().unpack { prose } else { Prose::None } }
+        if let Some(kind) = level.imposed_kind {
+            return ContentType { kind, ..ContentType::OTHER };
+        }
+        let (kind, prose) = content::classify(head);
+        let (head, supplement) =
+            (&head[..head.len().min(HEAD_SIZE)], level.database().supplement());
+        let typed = supplement.ok().and_then(|it| it.file_types.type_of(head, kind, prose));
+        let content_type = match typed {
+            None => ContentType { kind, prose, ..ContentType::OTHER },
+            Some(Typed { file_type: FileType::Mail, is_late: true }) => {
+                ContentType { prose: Prose::Text, ..ContentType::named(FileType::Mail) }
+            }
+            Some(Typed { file_type, .. }) => ContentType::named(file_type),
+        };
+        content_type.within_options(level)
+    }
+
+    fn named(file_type: FileType) -> ContentType {
+        let (kind, prose) = file_type.scanned_as();
+        ContentType { kind, prose, is_named_mail: file_type.is_opened_as_mail() }
+    }
+
+    /// Without views, if those are turned off.
+    fn within_options(self, level: Level) -> ContentType {
+        if level.options().unpack { self } else { ContentType { prose: Prose::None, ..self } }
     }
 
     /// Whether a second look at such an object or its views may need more than their two ends.
@@ -95,5 +123,38 @@ impl ContentScan {
             alerts::check_headers(self.kind, bytes, level, &mut findings);
         }
         findings
+    }
+
+    /// Scans a finished object again as each type that the `HandlerType` of one of its detections
+    /// names, and adds what that finds. Returns whether it is now to be opened as mail.
+    pub(super) fn scan_as_handlers_ask(
+        &mut self,
+        scanned_as: ContentType,
+        bytes: &dyn Source,
+        findings: &mut Findings,
+        level: Level,
+    ) -> bool {
+        let handlers = findings.detections.iter().filter_map(|detection| detection.handler);
+        let mut types: Vec<FileType> =
+            handlers.filter(|it| !it.is_covered_by(scanned_as.kind, scanned_as.prose)).collect();
+        types.sort_unstable();
+        types.dedup();
+        for &file_type in &types {
+            let content_type = ContentType::named(file_type).within_options(level);
+            self.start(content_type, Rereading::Sized(bytes.size()));
+            let fed = bytes.stream(0..bytes.size(), &mut |piece| {
+                self.feed(piece, level);
+                level.deadline.check().is_ok()
+            });
+            let fed = fed.map_err(|error| Reason::new(Cause::Failure, error));
+            let failure = fed.and(level.deadline.check().map_err(Reason::interrupted)).err();
+            let mut more =
+                self.finish(failure.is_none().then_some(bytes), failure.is_none(), level);
+            more.detections.retain(|new| findings.detections.iter().all(|it| it.name != new.name));
+            findings.detections.append(&mut more.detections);
+            // Its headers are no reason for an alert, since it never claimed to be of this type.
+            findings.reasons.extend(more.reasons.into_iter().chain(failure));
+        }
+        level.options().unpack && types.iter().any(|file_type| file_type.is_opened_as_mail())
     }
 }

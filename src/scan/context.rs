@@ -10,6 +10,7 @@ use crate::content::{Ancestry, Entry, Kind};
 use crate::database::Database;
 use crate::engine::{Detail, Reason, Surroundings};
 use crate::pool::ThreadPool;
+use crate::unpack::UnpackBudget;
 
 /// Members are read in pieces of one size, so that a limit always strikes at the same byte.
 const MEMBER_CHUNK: usize = 128 << 10;
@@ -26,6 +27,12 @@ impl ScanContext {
     /// The deadline of a top-level object on which `spent` has been spent so far.
     pub(super) fn deadline(&self, spent: Duration) -> Deadline {
         Deadline::new(&self.runtime.cancellation, self.options.timeout, spent)
+    }
+
+    /// The budget for unpacking a top-level object that has this `deadline`.
+    pub(super) fn unpack_budget(&self, deadline: &Deadline) -> UnpackBudget {
+        let passwords = self.database.supplement().ok().and_then(|it| it.passwords.shared());
+        UnpackBudget::new(self.options.limits).until(deadline).with_passwords(passwords)
     }
 }
 

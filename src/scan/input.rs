@@ -116,7 +116,7 @@ impl Workspace {
                 object.finish_content(Some(source), None, level)
             };
             let ((), own) = level.pool().join(|| members.open(opening, source, host), scan_own);
-            return object.finish_members(own, Some(source), members);
+            return object.finish_members(own, Some(source), None, members);
         }
         feed_source(object, source, buffer, level, |_| false);
         object.finish(Some(source), None, members)

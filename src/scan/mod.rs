@@ -30,6 +30,7 @@ mod runtime;
 mod scanner;
 mod store;
 mod stream;
+mod trust;
 mod views;
 #[cfg(feature = "cli")]
 pub(crate) mod walk;

@@ -43,6 +43,9 @@ pub struct ScanOptions {
     pub heuristics: Heuristics,
     /// Decode images for the signatures that name a fuzzy image hash, if any are loaded.
     pub image_hashes: bool,
+    /// Apply the `.crb` and `.cat` files that are loaded: pass a program whose signer they trust,
+    /// and report one with a certificate that they block.
+    pub certificates: bool,
 }
 
 impl Default for ScanOptions {
@@ -63,6 +66,7 @@ impl Default for ScanOptions {
             max_file_size: None,
             heuristics: Heuristics::default(),
             image_hashes: true,
+            certificates: true,
         }
     }
 }

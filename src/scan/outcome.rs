@@ -37,6 +37,21 @@ impl Outcome {
         !self.detections.is_empty()
     }
 
+    pub(super) fn is_clean(&self) -> bool {
+        self.detections.is_empty() && self.alerts.is_empty() && self.omissions.is_empty()
+    }
+
+    /// Whether `other` has every signature that this has, and at least as many omissions.
+    pub(super) fn has_no_more_than(&self, other: &Outcome) -> bool {
+        let is_shared = |ours: &Detection| other.detections.iter().any(|it| it.name == ours.name);
+        self.detections.iter().all(is_shared) && self.omissions.len() <= other.omissions.len()
+    }
+
+    /// Forgets all that was found, because the object is known to be harmless.
+    pub(super) fn clear(&mut self) {
+        *self = Outcome { size: self.size, ..Outcome::default() };
+    }
+
     /// Takes in what was found in the member that `entry` describes.
     pub(super) fn adopt(&mut self, entry: &Entry, member: Outcome) {
         // `a.tar.gz!b` says all that `a.tar.gz!(gzip)!b` does.

@@ -131,7 +131,7 @@ impl Scanner {
         scan: impl FnOnce(&mut Workspace, Level, &UnpackBudget) -> Outcome,
     ) -> Report {
         let deadline = self.context.deadline(Duration::ZERO);
-        let budget = UnpackBudget::new(self.context.options.limits).until(&deadline);
+        let budget = self.context.unpack_budget(&deadline);
         let outcome =
             scan(&mut self.workspace, Level::top(&self.context, &deadline, path), &budget);
         self.workspace.shrink();

@@ -8,7 +8,6 @@ use super::input::Workspace;
 use super::members::MemberScan;
 use super::object::Arrival;
 use super::report::Report;
-use crate::unpack::UnpackBudget;
 
 /// Streams wait by the thousand, so each keeps little in memory.
 const MOST_IN_MEMORY: usize = 128 << 10;
@@ -64,7 +63,7 @@ impl Stream {
     pub fn finish(mut self) -> Report {
         let deadline = self.context.deadline(self.spent);
         let level = Level::top(&self.context, &deadline, &[]);
-        let budget = UnpackBudget::new(level.options().limits).until(&deadline);
+        let budget = level.context.unpack_budget(&deadline);
         let outcome = if let Some(all) = &self.head {
             self.workspace.scan_source(&&all[..], level, &budget)
         } else {

@@ -1,6 +1,7 @@
 //! What one top-level object may cost to unpack, with all that is nested in it.
 
 use std::cell::Cell;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
@@ -60,6 +61,9 @@ const CALL_COST: u64 = 256;
 /// Honest containers take a few passes over their bytes, far fewer than this.
 const MOST_PASSES: u64 = 32;
 
+/// The passwords of a database, shared by all the scans that use it.
+pub(crate) type Passwords = Arc<[Vec<u8>]>;
+
 /// Where in the nesting the scan is.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Nesting {
@@ -75,6 +79,8 @@ pub(super) struct Nesting {
 pub(crate) struct UnpackBudget {
     limits: Limits,
     deadline: Deadline,
+    /// What to try on encrypted members, which every opening of the object has to agree on.
+    passwords: Option<Passwords>,
     pub(super) nesting: Cell<Nesting>,
     /// Bytes read of the top-level object. Readers take fixed blocks, whatever the chunk size.
     input: Cell<u64>,
@@ -103,13 +109,22 @@ impl UnpackBudget {
         UnpackBudget { deadline: deadline.clone(), ..self }
     }
 
+    pub(crate) fn with_passwords(self, passwords: Option<Passwords>) -> UnpackBudget {
+        UnpackBudget { passwords, ..self }
+    }
+
+    pub(super) fn passwords(&self) -> &[Vec<u8>] {
+        self.passwords.as_deref().unwrap_or_default()
+    }
+
     /// Runs `open` on a container that has been opened before, to get at one member again.
     ///
     /// What that expands has been paid for once, so it has a budget of its own and counts here only
     /// as work. The first opening is still under way, so its decoders take memory twice.
     pub(crate) fn replay<T>(&self, open: impl FnOnce(&UnpackBudget) -> T) -> T {
         let limits = Limits { max_ratio: u64::MAX, ..self.limits };
-        let again = UnpackBudget::new(limits).until(&self.deadline);
+        let again =
+            UnpackBudget::new(limits).until(&self.deadline).with_passwords(self.passwords.clone());
         again.earn(1, 1);
         again.reached.set(self.reached.get().filter(|limit| *limit == Limit::Rereading));
         let result = open(&again);

@@ -112,6 +112,12 @@ impl<'a> Members<'a> {
         self.carry_on()
     }
 
+    /// Shows `.cdb` signatures an entry that has nothing to scan.
+    pub(super) fn list(&mut self, entry: &Entry) -> Result<()> {
+        self.visitor.list(entry);
+        self.budget.work(entry.name.len() as u64)
+    }
+
     /// Reports a problem of the container's that does not end it.
     pub(super) fn note(&mut self, problem: Problem) {
         self.report(None, problem);

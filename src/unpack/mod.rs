@@ -36,6 +36,7 @@ pub(crate) use embedded::{EmbeddedDetector, EmbeddedStart, Host};
 use input::{Input, read_fully};
 pub use limits::Limits;
 pub(crate) use limits::UnpackBudget;
+pub(crate) use mail::MAIL;
 use members::Members;
 pub(crate) use members::Visitor;
 use problem::Result;
@@ -141,7 +142,7 @@ pub(crate) struct EmbeddedSearch {
 }
 
 impl Seeking {
-    fn new(open: fn(Region, &mut Members) -> Result<u64>) -> Seeking {
+    const fn new(open: fn(Region, &mut Members) -> Result<u64>) -> Seeking {
         Seeking { open, is_pdf: false, has_gaps: true }
     }
 

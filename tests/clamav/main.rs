@@ -3,10 +3,13 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod archives;
 mod bodies;
 mod broken;
+mod certificates;
 mod containers;
 mod executables;
+mod file_types;
 mod images;
 mod lists;
 mod logical;
@@ -32,6 +35,12 @@ clamav_tables! {
     image_formats: images::formats,
     image_expressions: images::expressions,
     allow_and_ignore_lists: lists::cases,
+    type_magic_numbers: file_types::magic_numbers,
+    type_patterns: file_types::patterns,
+    typed_as_mail: file_types::mail,
+    handler_types: file_types::handlers,
+    passwords: archives::passwords,
+    archive_listings: archives::listings,
 }
 
 /// Bytes that are not text, so that no normalised view of them is scanned.

@@ -75,16 +75,6 @@ fn a_module_that_is_lacking_costs_only_the_rules_that_use_it() {
 }
 
 #[test]
-fn a_rule_that_verifies_a_signature_is_skipped_as_unsupported() {
-    let sandbox = with_rules(
-        "import \"pe\" rule a { condition: not pe.is_signed } rule plain { condition: true }
-         rule b { condition: for any s in pe.signatures : (s.signer_info.chain[0].issuer == \"\") }",
-    );
-    let run = scan(&sandbox, "x").says("YARA rules that verify Authenticode signatures (2)");
-    assert_eq!(found(&run), ["plain"]);
-}
-
-#[test]
 fn a_broken_global_rule_takes_its_file_and_no_other() {
     for global in
         ["global rule g { condition: nonsense }", "private global rule g { condition: ( }"]

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod authenticode;
 mod case;
 mod conditions;
 mod damage;
@@ -51,5 +52,6 @@ tables! {
     refusals: rules::refusals,
     small_modules: modules::cases,
     pe_module: pe::cases,
+    pe_signatures: authenticode::cases,
     elf_module: elf::cases,
 }

@@ -1,5 +1,6 @@
 //! What an object is, judged from its first bytes as ClamAV judges it.
 
+mod file_type;
 mod magic;
 mod mail;
 mod markup;
@@ -9,13 +10,14 @@ mod tests;
 use memchr::memmem;
 
 use super::{Encoding, Kind};
+pub(crate) use file_type::FileType;
 pub(crate) use markup::MarkupWatch;
 
 /// How many leading bytes typing looks at. Pass that many, or the whole of a shorter object.
 pub(crate) const HEAD_LENGTH: usize = mail::REACH;
 
 /// Everything but the late signs of mail is decided within this many bytes.
-const WINDOW: usize = 1024;
+pub(crate) const WINDOW: usize = 1024;
 
 /// How an object's bytes are to be read as text, which decides its normalised views.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +56,7 @@ pub(crate) fn classify(head: &[u8]) -> (Kind, Prose) {
     }
     // Most objects get no further than these two tests, which are written to be quick.
     let may_be_mail = mail::has_key_header(head);
-    let is_plain = window.iter().fold(true, |all, &byte| all & is_text(byte));
+    let is_plain = is_plain(window);
     if may_be_mail && mail::is_web_archive(window) {
         (Kind::Other, Prose::None)
     } else if may_be_mail && mail::has_headers(window) {
@@ -73,6 +75,16 @@ pub(crate) fn classify(head: &[u8]) -> (Kind, Prose) {
     } else {
         (Kind::Other, Prose::TextOrHtml)
     }
+}
+
+/// Whether fixed bytes at a fixed place give away the type of an object with this `window`.
+pub(crate) fn has_magic(window: &[u8]) -> bool {
+    magic::look_up(window).is_some()
+}
+
+/// Whether `window` is text with one byte to a character.
+pub(crate) fn is_plain(window: &[u8]) -> bool {
+    window.iter().fold(true, |all, &byte| all & is_text(byte))
 }
 
 fn is_html(window: &[u8]) -> bool {

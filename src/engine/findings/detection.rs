@@ -1,6 +1,7 @@
 //! A signature that matched, and where.
 
 use super::occurrence::Match;
+use crate::content::FileType;
 use crate::database::HashMatch;
 use crate::engine::settings::MatcherSettings;
 use crate::rule::{Details, MetaValue, Origin};
@@ -15,6 +16,8 @@ pub struct Detection {
     pub(crate) origin: Option<Box<Origin>>,
     /// Whether the signature came out of a `.cvd` or `.cld` file.
     pub(crate) is_official: bool,
+    /// See [`Details::handler`].
+    pub(crate) handler: Option<FileType>,
     pub(crate) member: Vec<Vec<u8>>,
     pub(crate) offset: Option<u64>,
     pub(crate) count: Option<u64>,
@@ -31,6 +34,7 @@ impl Detection {
             metadata: Vec::new(),
             origin: None,
             is_official: false,
+            handler: None,
             member: Vec::new(),
             offset: None,
             count: None,
@@ -47,6 +51,7 @@ impl Detection {
             metadata: details.metadata.iter().map(Metadata::of).collect(),
             origin: details.origin.clone(),
             is_official: details.is_official,
+            handler: details.handler,
             ..Detection::named(name)
         }
     }
@@ -126,6 +131,7 @@ impl Detection {
     /// Takes over what another signature of the same name found.
     pub(crate) fn absorb(&mut self, other: &mut Detection, settings: &MatcherSettings) {
         self.is_official |= other.is_official;
+        self.handler = self.handler.max(other.handler);
         self.offset = self.offset.into_iter().chain(other.offset).min();
         self.count = self.count.zip(other.count).map(|(own, more)| own.saturating_add(more));
         self.matches_capped |= other.matches_capped;

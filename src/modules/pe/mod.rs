@@ -16,9 +16,7 @@ use object::pe::IMAGE_NUMBEROF_DIRECTORY_ENTRIES;
 use super::{Module, ModuleContext};
 use crate::content::Kind;
 use crate::content::executable::Reader;
-use crate::content::executable::pe::{
-    Exports, Library, Pe, Resource, RichHeader, Signature, VersionString,
-};
+use crate::content::executable::pe::{Exports, Library, Pe, Resource, RichHeader, VersionString};
 
 pub(super) static MODULE: Module = Module {
     name: "pe",
@@ -36,6 +34,8 @@ pub(super) static MODULE: Module = Module {
         signatures::FIELDS,
         signatures::SIGNER_FIELDS,
         signatures::CERTIFICATE_FIELDS,
+        signatures::CHAIN_FIELDS,
+        signatures::COUNTERSIGNER_CHAIN_FIELDS,
     ],
 };
 
@@ -59,7 +59,7 @@ pub(super) struct Memo {
     /// The indexes of the strings that are the first with their key.
     version_keys: Lazy<Vec<usize>>,
     rich_header: Lazy<RichHeader>,
-    signatures: Lazy<Vec<Signature>>,
+    signatures: signatures::Memo,
 }
 
 /// The headers, if the object is a PE file by YARA's lights.

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::ops::RangeInclusive;
 
-use super::target;
+use super::{file_types, target};
 use crate::content::{Ancestry, Container};
 use crate::rule::{Condition, Details, MemberTest, Regex, Rule, Scope};
 use crate::syntax::entry::SignatureLine;
@@ -43,7 +43,7 @@ pub(super) fn parse(entry: &mut SignatureLine<'_>) -> Parsed<()> {
         name: given(expression).map(regex).transpose()?,
         packed_size: range(packed_size)?,
         size: range(size)?,
-        encrypted: given(encrypted).map(flag).transpose()?,
+        encrypted: given(encrypted).map(|field| flag(field, "`0`, `1` or `*`")).transpose()?,
         position: range(position)?,
         crc: given(crc).map(checksum).transpose()?,
     };
@@ -74,7 +74,7 @@ fn given(field: SourceText<'_>) -> Option<SourceText<'_>> {
 }
 
 fn type_named(field: SourceText<'_>) -> Parsed<Option<Container>> {
-    let name = field.strip_prefix("CL_TYPE_").ok_or_else(|| field.expected("a `CL_TYPE_` name"))?;
+    let name = file_types::type_name(field)?;
     if name.text == b"ANY" {
         return Ok(None);
     }
@@ -90,10 +90,11 @@ fn range(field: SourceText<'_>) -> Parsed<RangeInclusive<u64>> {
     }
 }
 
-fn flag(field: SourceText<'_>) -> Parsed<bool> {
+/// `what` names the values that the field may have.
+pub(super) fn flag(field: SourceText<'_>, what: &str) -> Parsed<bool> {
     match field.text {
         b"0" | b"1" => Ok(field.text == b"1"),
-        _ => Err(field.expected("`0`, `1` or `*`")),
+        _ => Err(field.expected(what)),
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::macros::Macros;
 use super::subsignature::Subsignatures;
-use super::{containers, image, target};
+use super::{containers, file_types, image, target};
+use crate::content::FileType;
 use crate::rule::{Condition, Details, HeaderField, Rule, Scope};
 use crate::syntax::entry::SignatureLine;
 use crate::syntax::{Parsed, SourceText};
@@ -34,7 +35,8 @@ pub(super) fn parse(entry: &mut SignatureLine<'_>, macros: &mut Macros) -> Parse
         requirements.push(condition);
         condition = Condition::All(requirements);
     }
-    entry.add_rule(|name| Rule { name, scope, patterns, condition, details: Details::default() });
+    let details = Details { handler: handler(block)?, ..Details::default() };
+    entry.add_rule(|name| Rule { name, scope, patterns, condition, details });
     Ok(())
 }
 
@@ -56,11 +58,18 @@ fn split(mut rest: SourceText<'_>) -> impl Iterator<Item = SourceText<'_>> {
     })
 }
 
-fn fits_level(block: SourceText<'_>) -> Parsed<bool> {
+pub(super) fn fits_level(block: SourceText<'_>) -> Parsed<bool> {
     match block.split(b',').find_map(|item| item.strip_prefix("Engine:")) {
         Some(levels) => Ok(levels.range()?.contains(&target::LEVEL)),
         None => Ok(true),
     }
+}
+
+/// The type that `HandlerType` names, unless scanning an object as that would find nothing more.
+fn handler(block: SourceText<'_>) -> Parsed<Option<FileType>> {
+    let value = block.split(b',').find_map(|item| item.strip_prefix("HandlerType:"));
+    let name = value.map(|value| file_types::type_name(value.trim())).transpose()?;
+    Ok(name.and_then(|name| FileType::from_clamav(name.text)))
 }
 
 /// The kinds of content that the signature is for, and what else it asks of the object.
@@ -70,7 +79,7 @@ fn target_block(block: SourceText<'_>) -> Parsed<(Scope, Vec<Condition>)> {
     for item in block.split(b',') {
         let (key, value) = item.split_once(b':').ok_or_else(|| item.expected("`Key:value`"))?;
         match key.text {
-            b"Engine" => {}
+            b"Engine" | b"HandlerType" => {}
             b"Target" => scope = Some(target::scope(value.trim())?),
             b"FileSize" => {
                 let (min, max) = value.range()?.into_inner();
@@ -88,8 +97,6 @@ fn target_block(block: SourceText<'_>) -> Parsed<(Scope, Vec<Condition>)> {
             b"Container" => requirements.push(containers::container(value)?),
             b"Intermediates" => requirements.push(containers::intermediates(value)?),
             b"IconGroup1" | b"IconGroup2" => return Err(key.unsupported("icon signatures")),
-            // clamscan scans the file again as that type, and then reports the signature anyway.
-            b"HandlerType" => {}
             _ => return Err(key.expected("a key such as `Engine`, `Target` or `FileSize`")),
         }
     }

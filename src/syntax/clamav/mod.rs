@@ -1,13 +1,16 @@
 //! ClamAV's signature formats, each with one signature to a line.
 
 mod byte_compare;
+mod certificates;
 mod containers;
 mod expression;
 mod extended;
+mod file_types;
 mod hashes;
 mod image;
 mod logical;
 mod macros;
+mod passwords;
 mod pcre;
 mod phishing;
 mod subsignature;
@@ -16,7 +19,7 @@ mod target;
 use std::io::{self, BufRead};
 
 use super::entry::{self, Comments};
-use super::{RuleSink, SkipCause, SourceId, SourceLocation};
+use super::{Parsed, RuleSink, SkipCause, SourceId, SourceLocation, SourceText};
 use crate::rule::Subject;
 use macros::Macros;
 use phishing::PhishingFormat;
@@ -32,6 +35,14 @@ pub(crate) enum ClamavFormat {
     /// `.cdb`.
     ContainerMetadata,
     Hashes(Subject),
+    /// `.crb`.
+    Certificates,
+    /// `.cat`.
+    SecurityCatalog,
+    /// `.ftm`.
+    FileTypes,
+    /// `.pwdb`.
+    Passwords,
     Phishing(PhishingFormat),
     /// Signatures of a kind that we do not run, one to a line.
     UnsupportedLines(&'static str),
@@ -50,16 +61,16 @@ impl ClamavFormat {
             "imp" => ClamavFormat::Hashes(Subject::Imports),
             "fp" | "sfp" => ClamavFormat::Hashes(Subject::Allowed),
             "cbc" => ClamavFormat::UnsupportedFile("bytecode signatures"),
-            "cat" => ClamavFormat::UnsupportedFile("certificate rules"),
-            "crb" => ClamavFormat::UnsupportedLines("certificate rules"),
+            "cat" => ClamavFormat::SecurityCatalog,
+            "crb" => ClamavFormat::Certificates,
             "idb" => ClamavFormat::UnsupportedLines("icon hashes"),
             "pdb" => ClamavFormat::Phishing(PhishingFormat::Protected),
             "wdb" => ClamavFormat::Phishing(PhishingFormat::Allowed),
             "gdb" => ClamavFormat::Phishing(PhishingFormat::UrlHashes),
             "cdb" => ClamavFormat::ContainerMetadata,
             "zmd" | "rmd" => ClamavFormat::UnsupportedLines("obsolete archive metadata signatures"),
-            "ftm" => ClamavFormat::UnsupportedLines("file type rules"),
-            "pwdb" => ClamavFormat::UnsupportedLines("archive passwords"),
+            "ftm" => ClamavFormat::FileTypes,
+            "pwdb" => ClamavFormat::Passwords,
             "ioc" => ClamavFormat::UnsupportedFile("OpenIOC files"),
             _ => return None,
         })
@@ -101,6 +112,13 @@ impl ClamavReader {
             );
             return Ok(());
         }
+        if format == ClamavFormat::SecurityCatalog {
+            return certificates::read_catalog(
+                input,
+                SourceLocation { file, line: 1, column: 1 },
+                sink,
+            );
+        }
         entry::for_each(file, input, Comments::Allowed, sink, |entry| match format {
             ClamavFormat::Legacy => extended::parse_legacy(entry),
             ClamavFormat::Extended => extended::parse(entry, &mut self.macros),
@@ -108,9 +126,20 @@ impl ClamavReader {
             ClamavFormat::ContainerMetadata => containers::parse(entry),
             ClamavFormat::Phishing(list) => phishing::parse(entry, list),
             ClamavFormat::Hashes(subject) => hashes::parse(entry, subject),
+            ClamavFormat::Certificates | ClamavFormat::SecurityCatalog => {
+                certificates::parse(entry)
+            }
+            ClamavFormat::FileTypes => file_types::parse(entry),
+            ClamavFormat::Passwords => passwords::parse(entry),
             ClamavFormat::UnsupportedLines(kind) | ClamavFormat::UnsupportedFile(kind) => {
                 Err(entry.line.unsupported(kind))
             }
         })
     }
+}
+
+/// At least one byte, in hex and without wildcards.
+fn hex_bytes(field: SourceText<'_>) -> Parsed<Vec<u8>> {
+    let bytes = hex::decode(field.text).ok().filter(|bytes| !bytes.is_empty());
+    bytes.ok_or_else(|| field.expected("bytes in hex"))
 }

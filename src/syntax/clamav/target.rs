@@ -4,9 +4,9 @@ use crate::content::Kind;
 use crate::rule::{Anchor, Condition, Placement, Scope};
 use crate::syntax::{Parsed, SourceText};
 
-/// The functionality level of ClamAV 1.4.4, whose verdicts we follow. Feeds use levels to give
+/// The functionality level of ClamAV 1.4.6, whose verdicts we follow. Feeds use levels to give
 /// old and new releases different signatures.
-pub(super) const LEVEL: u64 = 214;
+pub(super) const LEVEL: u64 = 216;
 
 pub(super) fn scope(target: SourceText<'_>) -> Parsed<Scope> {
     Ok(Scope::only(match target.number::<u64>("a target type, from 0 to 12")? {

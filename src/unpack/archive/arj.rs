@@ -101,16 +101,22 @@ fn is_whole(region: Region) -> Result<bool> {
 }
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
-    let mut is_main = true;
-    while let Some(header) = ArjHeader::read(input)? {
+    // The main header takes the place before the first file's.
+    for position in 0.. {
+        let Some(header) = ArjHeader::read(input)? else { break };
         if !header.is_intact {
             members.note(Problem::damaged("the checksum of an ARJ header is wrong"));
         }
-        if std::mem::take(&mut is_main) || header.packed_size() == 0 {
+        if position == 0 {
+            continue;
+        }
+        let entry = header.entry().listed_at(position);
+        if header.packed_size() == 0 {
+            members.list(&entry)?;
             continue;
         }
         let mut data = input.take(header.packed_size());
-        members.add_opened(header.entry(), header.decode(&mut data, members.budget))?;
+        members.add_opened(entry, header.decode(&mut data, members.budget))?;
         if header.has_flag(CONTINUES_IN_NEXT_VOLUME | CONTINUED_FROM_LAST_VOLUME) {
             members.note(ANOTHER_VOLUME);
         }

@@ -67,6 +67,8 @@ struct CabFolder {
 
 /// A file, and where it lies in its folder after decompression.
 struct CabFile {
+    /// Its place in the cabinet's list.
+    index: u16,
     folder: u16,
     offset: u64,
     size: u64,
@@ -121,8 +123,8 @@ fn add_listed(
     let mut cursor = cabinet.from(offset).cursor();
     let mut files = Vec::new();
     let mut memory = members.budget.reserve(0)?;
-    for _ in 0..header.le16(FILE_COUNT) {
-        let Some(mut file) = members.tolerate(read_file(&mut cursor))? else { break };
+    for index in 0..header.le16(FILE_COUNT) {
+        let Some(mut file) = members.tolerate(read_file(&mut cursor, index))? else { break };
         if file.folder == CONTINUED_IN_NEXT {
             file.folder = header.le16(FOLDER_COUNT).wrapping_sub(1);
         }
@@ -159,10 +161,10 @@ fn read_name(cursor: &mut Cursor) -> Result<Vec<u8>> {
     cursor.pass(1).map(|()| name)
 }
 
-fn read_file(cursor: &mut Cursor) -> Result<CabFile> {
+fn read_file(cursor: &mut Cursor, index: u16) -> Result<CabFile> {
     let fields: [u8; 16] = cursor.pull()?;
     let (size, offset) = (fields.le32(0).into(), fields.le32(4).into());
-    Ok(CabFile { folder: fields.le16(8), offset, size, name: read_name(cursor)? })
+    Ok(CabFile { index, folder: fields.le16(8), offset, size, name: read_name(cursor)? })
 }
 
 /// Scans `files`, which all name the same folder.
@@ -173,7 +175,9 @@ fn add_files(
     members: &mut Members,
 ) -> Result<()> {
     let placed = files.iter().map(|file| solid::SolidFile {
-        entry: Entry::new(Container::Cab, &*file.name).sized(file.size),
+        entry: Entry::new(Container::Cab, &*file.name)
+            .sized(file.size)
+            .listed_at(file.index.into()),
         offset: file.offset,
         size: Some(file.size),
         crc: None,

@@ -41,13 +41,16 @@ const FIELDS: [&[u8]; 12] = [
     b"reply-to",
 ];
 
+/// Opens an object as mail, whether or not it looks like any.
+pub(crate) const MAIL: Opener = Opener::Seeking(Seeking::new(open));
+
 impl Format for Mime {
     fn recognises(&self, head: &[u8]) -> bool {
         header_start(head).is_some()
     }
 
     fn opener(&self) -> Opener {
-        Opener::Seeking(Seeking::new(open))
+        MAIL
     }
 }
 

@@ -10,6 +10,7 @@ mod stray;
 mod tnef;
 
 use super::{Embedded, Format};
+pub(crate) use mime::MAIL;
 pub(super) use mime::Mime;
 
 /// MIME is not listed, since it may start a little way in.

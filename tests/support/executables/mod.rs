@@ -1,5 +1,6 @@
 //! Small, inert executables to scan.
 
+pub mod authenticode;
 mod elf;
 mod macho;
 mod pe;

@@ -8,9 +8,9 @@ pub struct Signer {
     pub serial: &'static [u8],
 }
 
-const SEQUENCE: u8 = 0x30;
-const SET: u8 = 0x31;
-const SHA_256: &[u8] = b"\x60\x86\x48\x01\x65\x03\x04\x02\x01";
+pub(super) const SEQUENCE: u8 = 0x30;
+pub(super) const SET: u8 = 0x31;
+pub(super) const SHA_256: &[u8] = b"\x60\x86\x48\x01\x65\x03\x04\x02\x01";
 
 impl Signer {
     /// A PKCS #7 signature, with another nested in it unless `nested` is empty.
@@ -65,7 +65,7 @@ impl Signer {
     }
 }
 
-fn element(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
+pub(super) fn element(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
     let content = parts.concat();
     let head = match u16::try_from(content.len()).unwrap().to_be_bytes() {
         [0, short @ ..0x80] => vec![tag, short],
@@ -79,16 +79,16 @@ fn algorithm(identifier: &[u8]) -> Vec<u8> {
     element(SEQUENCE, &[&element(6, &[identifier])])
 }
 
-fn attribute(identifier: &[u8], value: &[u8]) -> Vec<u8> {
+pub(super) fn attribute(identifier: &[u8], value: &[u8]) -> Vec<u8> {
     element(SEQUENCE, &[identifier, &element(SET, &[value])])
 }
 
 /// The identifier 1.2.840.113549.1.`standard`.`item`.
-fn pkcs(standard: u8, item: u8) -> Vec<u8> {
+pub(super) fn pkcs(standard: u8, item: u8) -> Vec<u8> {
     element(6, &[b"\x2a\x86\x48\x86\xf7\x0d\x01", &[standard, item]])
 }
 
 /// An identifier under 1.3.6.1.4.1.311.2.
-fn microsoft(arcs: &[u8]) -> Vec<u8> {
+pub(super) fn microsoft(arcs: &[u8]) -> Vec<u8> {
     element(6, &[b"\x2b\x06\x01\x04\x01\x82\x37\x02", arcs])
 }

@@ -1,7 +1,7 @@
 //! The parts of a Portable Executable.
 
 mod aligned;
-mod authenticode;
+pub(crate) mod authenticode;
 mod debug;
 mod exports;
 mod headers;
@@ -13,7 +13,6 @@ mod rich;
 mod version;
 
 pub(super) use aligned::AlignedSections;
-pub(crate) use authenticode::{Certificate, Signature, signatures};
 pub(crate) use debug::{full_name, pdb_path, short_name};
 pub(crate) use exports::{Export, Exports, exports};
 pub(crate) use headers::{Directory, Pe};

@@ -18,15 +18,6 @@ pub(super) fn module(name: &str) -> SkipCause {
 pub(super) fn field(path: &str) -> Option<SkipCause> {
     Some(SkipCause::Unsupported(match path {
         "elf.telfhash" => "YARA rules that use elf.telfhash",
-        "pe.is_signed"
-        | "pe.signatures[].verified"
-        | "pe.signatures[].file_digest"
-        | "pe.signatures[].countersignatures"
-        | "pe.signatures[].number_of_countersignatures"
-        | "pe.signatures[].signer_info.chain"
-        | "pe.signatures[].signer_info.length_of_chain" => {
-            "YARA rules that verify Authenticode signatures"
-        }
         _ => return None,
     }))
 }

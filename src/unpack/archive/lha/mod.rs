@@ -52,20 +52,25 @@ fn is_whole(region: Region) -> Result<bool> {
 }
 
 fn open(input: &mut Input, members: &mut Members) -> Result<()> {
+    let mut position = 0;
     while header::is_plausible(input.peek(COMMON_FIELDS)?) {
         let header = LhaHeader::read(input)?;
+        let entry = header.entry().listed_at(position);
+        position += 1;
         if !header.is_intact {
             members.note(Problem::damaged("the checksum of an LHA header is wrong"));
         }
         let mut data = input.take(header.packed_size);
         if header.packed_size > 0 {
             match decode(&header, &mut data, members.budget) {
-                Ok(content) => members.add_judging(header.entry(), content, |problem| {
+                Ok(content) => members.add_judging(entry, content, |problem| {
                     let is_lhark = header.may_be_lhark() && problem.is_in_content();
                     Some(if is_lhark { Problem::unsupported("LHARK's -lh7-") } else { problem })
                 })?,
-                Err(problem) => members.refuse(header.entry(), problem)?,
+                Err(problem) => members.refuse(entry, problem)?,
             }
+        } else {
+            members.list(&entry)?;
         }
         data.pass(data.limit())?;
     }

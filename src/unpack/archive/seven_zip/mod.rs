@@ -109,7 +109,9 @@ fn add_folders(region: Region, mut archive: Archive, members: &mut Members) -> R
     for file in &mut archive.files {
         file.crc = if std::mem::take(&mut file.has_crc) { file.crc } else { NO_CRC };
     }
-    (0..archive.blocks.len()).try_for_each(|index| add_folder(region, &archive, index, members))
+    (0..archive.blocks.len()).try_for_each(|index| add_folder(region, &archive, index, members))?;
+    let mut empty = archive.files.iter().filter(|file| !file.has_stream && !file.is_directory);
+    empty.try_for_each(|file| members.list(&entry(file, &archive)))
 }
 
 fn add_folder(
@@ -129,14 +131,14 @@ fn add_folder(
     };
     if has_bcj2 && refusal.is_none() {
         match bcj2_memory(folder).and_then(|bytes| budget.reserve(bytes)) {
-            Ok(_memory) => return add_bcj2_folder(decoder, members),
+            Ok(_memory) => return add_bcj2_folder(decoder, archive, members),
             Err(problem) => refusal = Some(problem),
         }
     }
     let files = decoder.entries().iter().filter(|file| file.has_stream);
     let files = files.scan(0u64, |end, file| {
         let offset = std::mem::replace(end, end.saturating_add(file.size));
-        let entry = Entry { encrypted, ..entry(file) };
+        let entry = Entry { encrypted, ..entry(file, archive) };
         Some(solid::SolidFile {
             entry,
             offset,
@@ -150,9 +152,10 @@ fn add_folder(
     })
 }
 
-fn entry(file: &ArchiveEntry) -> Entry {
+fn entry(file: &ArchiveEntry, archive: &Archive) -> Entry {
     let entry = Entry::new(Container::SevenZip, file.name()).sized(file.size);
-    Entry { packed_size: Some(file.compressed_size), ..entry }
+    let listed_position = archive.files.element_offset(file).map(|index| index as u64);
+    Entry { packed_size: Some(file.compressed_size), listed_position, ..entry }
 }
 
 fn count_coders(folder: &Block, is_wanted: impl Fn(&[u8]) -> bool) -> usize {
@@ -179,13 +182,18 @@ fn chain(folder: &Block) -> Vec<Coder<'_>> {
 }
 
 /// The filter BCJ2 has four inputs. Only the crate knows which coder feeds which, so it decodes.
-fn add_bcj2_folder(decoder: BlockDecoder<Cursor>, members: &mut Members) -> Result<()> {
+fn add_bcj2_folder(
+    decoder: BlockDecoder<Cursor>,
+    archive: &Archive,
+    members: &mut Members,
+) -> Result<()> {
     let (budget, mut outcome) = (members.budget, Ok(()));
     let decoded = decoder.for_each_entries(&mut |file, content| {
         if file.has_stream {
             let checked = codec::checked(ShortReads(&mut *content), file.crc.try_into().ok());
             // The crate would decode what is left of a member without the budget knowing.
-            outcome = members.add(entry(file), checked).and_then(|()| drain(content, budget));
+            outcome =
+                members.add(entry(file, archive), checked).and_then(|()| drain(content, budget));
         }
         Ok(outcome.is_ok())
     });

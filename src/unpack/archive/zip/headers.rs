@@ -121,6 +121,8 @@ pub(super) struct ZipHeader {
     pub(super) name: Vec<u8>,
     pub(super) flags: u16,
     pub(super) method: u16,
+    /// The time of day at which it was changed, as DOS has it.
+    pub(super) time: u16,
     /// Unknown where it follows the data.
     pub(super) crc: Option<u32>,
     pub(super) packed_size: u64,
@@ -165,7 +167,7 @@ impl ZipHeader {
         let [size, packed_size, offset] = [fixed.le32(16).into(), fixed.le32(12).into(), offset]
             .map(|n: u64| if n == u64::from(u32::MAX) { wide.next().unwrap_or(n) } else { n });
         let (flags, method, crc) = (fixed.le16(0), fixed.le16(2), Some(fixed.le32(8)));
-        Ok(ZipHeader { name, flags, method, crc, packed_size, size, offset })
+        Ok(ZipHeader { name, flags, method, time: fixed.le16(4), crc, packed_size, size, offset })
     }
 
     pub(super) fn is_encrypted(&self) -> bool {

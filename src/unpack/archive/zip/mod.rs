@@ -6,6 +6,7 @@
 
 mod content;
 mod headers;
+mod password;
 
 use std::collections::BTreeMap;
 
@@ -189,7 +190,8 @@ impl Archive<'_> {
             false => Some(problem),
         };
         let mut is_sound = true;
-        match content::open(header, &mut cursor, members.budget) {
+        let keys = password::find(header, self.region.from(data), members.budget);
+        match keys.and_then(|keys| content::open(header, keys, &mut cursor, members.budget)) {
             Ok(content) => {
                 let add = |members: &mut Members| {
                     members.add_judging(entry, content, |problem| {

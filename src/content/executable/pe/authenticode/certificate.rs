@@ -2,15 +2,17 @@
 
 use std::fmt::Write as _;
 
-use super::ber::{BerElement, CONTEXT_0, INTEGER, SEQUENCE, UTC_TIME};
+use super::ber::BerElement;
 use super::names;
+use super::x509::X509;
 use crate::content::{Algorithm, Digest};
 
 /// A name loses the parts that would make it longer than this.
 const MAX_NAME: usize = 255;
 const MAX_SERIAL: usize = 20;
+const LONGEST_CHAIN: usize = 16;
 
-#[derive(Clone)]
+/// What YARA's `pe` module shows of a certificate.
 pub(crate) struct Certificate {
     pub(crate) thumbprint: String,
     pub(crate) issuer: String,
@@ -25,40 +27,48 @@ pub(crate) struct Certificate {
 }
 
 impl Certificate {
-    pub(super) fn parse(certificate: BerElement) -> Option<Certificate> {
-        let body = certificate.child(0).filter(|body| body.tag == SEQUENCE)?;
-        let version = body.child(0).filter(|first| first.tag == CONTEXT_0);
-        let field = |index: usize| body.child(index + usize::from(version.is_some()));
-        let (validity, algorithm_oid) = (field(3)?, certificate.child(1)?.identifier()?);
-        let number = version.and_then(|version| version.child(0)?.content.last());
-        Some(Certificate {
-            thumbprint: hex::encode(Digest::of(Algorithm::Sha1, certificate.encoding).bytes()),
-            issuer: name(field(2)?),
-            subject: name(field(4)?),
-            version: number.map_or(1, |&number| u32::from(number) + 1),
+    pub(super) fn of(certificate: &X509) -> Certificate {
+        let algorithm_oid = certificate.algorithm.identifier().unwrap_or_default();
+        let thumbprint = Digest::of(Algorithm::Sha1, certificate.encoding);
+        Certificate {
+            thumbprint: hex::encode(thumbprint.bytes()),
+            issuer: name(certificate.issuer),
+            subject: name(certificate.subject),
+            version: certificate.version,
             algorithm: names::algorithm(&algorithm_oid),
             algorithm_oid,
-            serial: serial(field(0)?),
-            not_before: time(validity.child(0)?),
-            not_after: time(validity.child(1)?),
-        })
+            serial: serial(certificate.serial),
+            not_before: certificate.not_before,
+            not_after: certificate.not_after,
+        }
     }
 }
 
-/// The first of `certificates` whose issuer and serial number are those that `signer` gives.
-pub(super) fn find<'a>(
-    mut certificates: impl Iterator<Item = BerElement<'a>>,
-    signer: BerElement,
-) -> Option<BerElement<'a>> {
-    let (wanted_issuer, serial) = (name(signer.child(0)?), signer.child(1)?.content);
-    certificates.find_map(|certificate| {
-        let body = certificate
-            .child(0)
-            .filter(|body| body.find(INTEGER).is_some_and(|number| number.content == serial))?;
-        let issuer = body.children().filter(|field| field.tag == SEQUENCE).nth(1)?;
-        // OpenSSL compares names without regard to case or to the type of their strings.
-        name(issuer).eq_ignore_ascii_case(&wanted_issuer).then_some(certificate)
-    })
+/// The indexes of the certificates from `first` towards its root, as OpenSSL would link them: by
+/// their names and key identifiers, and not by their signatures.
+///
+/// `spelled` has each of `certificates` as [`Certificate::of`] gives it.
+pub(super) fn chain(
+    first: usize,
+    certificates: &[X509],
+    spelled: &[impl AsRef<Certificate>],
+) -> Vec<usize> {
+    let is_issued_by = |child: usize, parent: usize| {
+        spelled[child].as_ref().issuer.eq_ignore_ascii_case(&spelled[parent].as_ref().subject)
+            && certificates[child].may_have_key_of(&certificates[parent])
+    };
+    let (mut chain, mut last) = (vec![first], first);
+    while chain.len() < LONGEST_CHAIN && !is_issued_by(last, last) {
+        let issuers = (0..certificates.len())
+            .filter(|&parent| !chain.contains(&parent) && is_issued_by(last, parent));
+        // Of those that expire last, this takes the first.
+        let Some(issuer) = issuers.rev().max_by_key(|&at| certificates[at].not_after) else {
+            break;
+        };
+        chain.push(issuer);
+        last = issuer;
+    }
+    chain
 }
 
 fn serial(integer: BerElement) -> Option<String> {
@@ -67,7 +77,7 @@ fn serial(integer: BerElement) -> Option<String> {
 }
 
 /// `/C=US/O=Example`, with `\xHH` for what is not printable ASCII.
-fn name(name: BerElement) -> String {
+pub(super) fn name(name: BerElement) -> String {
     let mut line = String::new();
     for attribute in name.children().take(MAX_NAME).flat_map(BerElement::children) {
         let (Some(oid), Some(value)) = (attribute.identifier(), attribute.child(1)) else { break };
@@ -84,21 +94,4 @@ fn name(name: BerElement) -> String {
         line += &part;
     }
     line
-}
-
-fn time(element: BerElement) -> Option<i64> {
-    let mut pairs = element.content.as_chunks::<2>().0.iter();
-    let mut next = || str::from_utf8(pairs.next()?).ok()?.parse::<u8>().ok().map(i64::from);
-    let year = match next()? {
-        year if element.tag == UTC_TIME => year + if year < 50 { 2000 } else { 1900 },
-        century => 100 * century + next()?,
-    };
-    let days = days_since_1970(year, next()?, next()?);
-    Some(((days * 24 + next()?) * 60 + next()?) * 60 + next().unwrap_or(0))
-}
-
-fn days_since_1970(year: i64, month: i64, day: i64) -> i64 {
-    // With years that start in March, a leap day is a year's last.
-    let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
-    365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day - 719_469
 }

@@ -1,22 +1,24 @@
 //! The driver: the state of one object's scan, which is fed by pushes however the bytes arrive.
 
+mod finish;
+
 use std::io;
 
 use super::alerts;
 use super::content::{ContentScan, ContentType};
 use super::context::{Level, ScanContext};
 use super::detector::{ContainerDetector, DetectedContainer};
-use super::members::MemberScan;
-use super::outcome::Outcome;
-use super::recipe::{MemberProducer, Recipe};
-use super::replay::Replay;
+use super::recipe::Recipe;
 use super::store::{Store, copy_to_sink};
-use crate::content::{HEAD_LENGTH, Kind, NotKept, Prose, Source};
-use crate::engine::{Cause, Findings, Reason, Rereading};
-use crate::unpack::{EmbeddedStart, Flowing, Host, Opener};
+use super::trust;
+use crate::content::{HEAD_LENGTH, Kind, NotKept, Prose};
+use crate::engine::{Cause, Reason, Rereading};
+use crate::unpack::{self, EmbeddedStart, Flowing, Host, Opener};
 
 /// A member with a recipe keeps this much of its head, so that reading its headers costs nothing.
 const LEAST_HEAD: usize = 64 << 10;
+
+const AS_MAIL: DetectedContainer = DetectedContainer::Container(unpack::MAIL);
 
 /// How an object's bytes arrive.
 #[derive(Clone, Copy)]
@@ -41,6 +43,8 @@ pub(super) struct ObjectScan {
     content_type: ContentType,
     host: Host,
     rereading: Rereading,
+    /// If certificates or catalogs may apply to it, how many of its last bytes they will read.
+    signature_tail: Option<usize>,
     /// How many bytes have been fed.
     position: u64,
     /// Whether it wanted no more before its end was reached.
@@ -57,9 +61,10 @@ impl ObjectScan {
             content: ContentScan::new(database, &options.matcher_settings(), most_in_memory),
             detector: ContainerDetector::Idle,
             store: Store::new(most_in_memory, options.max_spool),
-            content_type: ContentType { kind: Kind::Other, prose: Prose::None },
+            content_type: ContentType::OTHER,
             host: Host::new(Kind::Other, Prose::None, &[]),
             rereading: Rereading::EndsOnly,
+            signature_tail: None,
             position: 0,
             has_stopped: false,
             interruption: None,
@@ -78,14 +83,22 @@ impl ObjectScan {
     ) -> Option<Flowing> {
         (self.position, self.has_stopped, self.interruption) = (0, false, None);
         self.content_type = ContentType::of(head, level);
+        self.signature_tail = trust::store(level).and_then(|store| store.concerns(head));
+        if let Err(fault) = level.database().supplement() {
+            self.interrupt(Reason::new(Cause::Failure, fault));
+        }
         self.store.clear();
         self.detector = ContainerDetector::Idle;
         if level.options().unpack {
-            let ContentType { kind, prose } = self.content_type;
+            let ContentType { kind, prose, is_named_mail } = self.content_type;
             self.host = Host::new(kind, prose, &head[..head.len().min(HEAD_LENGTH)]);
             self.host.wants_programs = level.database().catalog().depends_on_bounds;
             self.host.is_mail_text = level.is_mail_text;
             self.detector = ContainerDetector::new(head, self.host);
+            // A mail's text may be all of the mail, which would then be opened without end.
+            if is_named_mail && !level.is_mail_text && !self.has_opening() {
+                self.detector = ContainerDetector::Found(AS_MAIL);
+            }
         }
         if let Arrival::Source(size) = arrival {
             self.start_content(Rereading::Sized(size));
@@ -108,12 +121,13 @@ impl ObjectScan {
     /// Decides where a stream's bytes will come from if the engine needs them again.
     fn prepare_for_second_look(&mut self, level: Level, recipe: Option<&dyn Recipe>) {
         let checks_headers = alerts::checks_headers(self.content_type.kind, level.options());
-        if !checks_headers && !self.content_type.may_be_reread(level.database()) {
+        let is_read_again = checks_headers || self.signature_tail.is_some();
+        if !is_read_again && !self.content_type.may_be_reread(level.database()) {
             return self.start_content(Rereading::EndsOnly);
         }
         self.start_content(Rereading::Unsized);
         if recipe.is_some() {
-            let [head, tail] = self.content.matcher.ends_needed(self.content_type.kind);
+            let [head, tail] = self.ends_needed();
             self.store.ends.start([head.max(LEAST_HEAD), tail]);
         }
         if recipe.is_none_or(Recipe::prefers_spool)
@@ -127,8 +141,12 @@ impl ObjectScan {
         self.rereading = rereading;
         self.content.start(self.content_type, rereading);
         let is_needed = rereading == Rereading::EndsOnly;
-        let ends = self.content.matcher.ends_needed(self.content_type.kind);
-        self.store.ends.start(if is_needed { ends } else { [0, 0] });
+        self.store.ends.start(if is_needed { self.ends_needed() } else { [0, 0] });
+    }
+
+    fn ends_needed(&self) -> [usize; 2] {
+        let [head, tail] = self.content.matcher.ends_needed(self.content_type.kind);
+        self.signature_tail.map_or([head, tail], |table| [head.max(LEAST_HEAD), tail.max(table)])
     }
 
     pub(super) fn position(&self) -> u64 {
@@ -238,13 +256,14 @@ impl ObjectScan {
     ///
     /// With `--first`, a detection in the object or in a member ends the scan, but not while the
     /// object may still prove to be on an allow list, or too large: either overrules all that was found.
+    /// Nor does it end a stream that may be signed, since the signature comes last.
     pub(super) fn wants_more(&mut self, has_infected_member: bool, level: Level) -> bool {
         self.check_deadline(level);
         let matcher = &self.content.matcher;
         let has_detection = has_infected_member || matcher.has_first_detection();
-        let may_be_too_large =
-            level.max_size().is_some() && !matches!(self.rereading, Rereading::Sized(_));
-        let is_decided = has_detection && !matcher.may_be_allowed() && !may_be_too_large;
+        let awaits_end = (level.max_size().is_some() || self.signature_tail.is_some())
+            && !matches!(self.rereading, Rereading::Sized(_));
+        let is_decided = has_detection && !matcher.may_be_allowed() && !awaits_end;
         self.has_stopped |= matcher.has_failed() || level.options().first && is_decided;
         !self.has_stopped && self.interruption.is_none()
     }
@@ -256,90 +275,5 @@ impl ObjectScan {
 
     pub(super) fn has_opening(&self) -> bool {
         self.detector.found().is_some()
-    }
-
-    fn is_whole(&self) -> bool {
-        !self.has_stopped && self.interruption.is_none()
-    }
-
-    /// Ends the object: decides its own signatures, and opens what it holds.
-    pub(super) fn finish(
-        &mut self,
-        source: Option<&dyn Source>,
-        recipe: Option<&dyn Recipe>,
-        members: MemberScan,
-    ) -> Outcome {
-        let own = self.finish_content(source, recipe, members.level);
-        self.finish_members(own, source, members)
-    }
-
-    /// The first half of [`ObjectScan::finish`], which may run while members are being scanned.
-    pub(super) fn finish_content(
-        &mut self,
-        source: Option<&dyn Source>,
-        recipe: Option<&dyn Recipe>,
-        level: Level,
-    ) -> Findings {
-        let is_whole = self.is_whole();
-        let ObjectScan { content, store, position, .. } = self;
-        match (source, store.whole(), recipe) {
-            // A file that was passed over, or could not be read, is not to be looked at again.
-            (Some(source), ..) => {
-                content.finish(self.interruption.is_none().then_some(source), is_whole, level)
-            }
-            _ if !is_whole => content.finish(None, false, level),
-            (_, Some(spool), _) => content.finish(Some(spool), true, level),
-            (_, _, Some(recipe)) if self.rereading == Rereading::Unsized => {
-                let producer = MemberProducer::new(recipe, *position, level.options().max_spool);
-                content.finish(Some(&Replay::new(&store.ends, &producer)), true, level)
-            }
-            _ => content.finish(Some(&store.ends), true, level),
-        }
-    }
-
-    /// The second half of [`ObjectScan::finish`]. `own` is what the first half found.
-    pub(super) fn finish_members(
-        &mut self,
-        mut own: Findings,
-        source: Option<&dyn Source>,
-        mut members: MemberScan,
-    ) -> Outcome {
-        let (level, options) = (members.level, members.level.options());
-        let is_decided = own.is_allowed || options.first && !own.detections.is_empty();
-        if self.is_whole() && !is_decided && !members.has_first_detection() {
-            if let Some(start) = self.detector.finish().filter(|_| source.is_none()) {
-                self.store.keep_container(start.offset, &start.earlier);
-            }
-            if let Some(opening) = self.take_opening() {
-                if let Some(loss) = self.store.loss() {
-                    own.reasons.push(Reason::not_kept("not all could be unpacked", loss));
-                }
-                let (bytes, start) =
-                    source.map_or_else(|| self.store.container(), |source| (source, 0));
-                members.open(opening.relative_to(start), bytes, self.host);
-            }
-        }
-        self.store.clear();
-        let size = source.map_or(self.position, Source::size);
-        if let Some(reason) = level.refusal_of_size(size) {
-            // A file is passed over unread, and a stream of the same bytes must fare the same.
-            return Outcome::default().with_own(
-                Findings { reasons: vec![reason], ..Findings::default() },
-                size,
-                options,
-            );
-        }
-        if !own.reasons.is_empty() {
-            // A second look that the deadline has cut off may have blamed something else.
-            self.check_deadline(level);
-        }
-        let is_size_known = source.is_some() || self.is_whole();
-        let mut outcome = members.finish(if is_size_known { size } else { u64::MAX });
-        if self.has_stopped {
-            // Members that were cut off on purpose look damaged.
-            outcome.forget_omissions();
-        }
-        own.reasons.extend(self.interruption.take());
-        outcome.with_own(own, size, options)
     }
 }
