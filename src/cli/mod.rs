@@ -18,6 +18,7 @@ mod path_list;
 mod signals;
 mod terminal;
 mod watching;
+mod yara;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -143,6 +143,7 @@ impl Compiler {
     fn open_only_database(&self, listing: &SourceListing) -> Result<Option<Database>, Error> {
         let is_as_compiled = self.options.defines.is_empty()
             && self.options.tags.is_empty()
+            && self.options.yara_reporting == crate::syntax::YaraReporting::Usual
             && self.options.rules.is_empty();
         let Some(path) = listing.only_database().filter(|_| is_as_compiled) else {
             return Ok(None);
@@ -229,6 +230,12 @@ impl Compiler {
     /// Runs YARA rules on normalised views too, as ClamAV does.
     pub(crate) fn yara_on_views(&mut self, on_views: bool) -> &mut Compiler {
         self.options.yara_on_views = on_views;
+        self
+    }
+
+    /// Compiles YARA rules for the output of the `yara` program.
+    pub(crate) fn yara_reporting(&mut self, reporting: crate::syntax::YaraReporting) -> &mut Self {
+        self.options.yara_reporting = reporting;
         self
     }
 

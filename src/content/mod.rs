@@ -1,5 +1,6 @@
 //! What bytes are: their type, their digests, and random access to them.
 
+mod addresses;
 mod container;
 mod digest;
 mod ends;
@@ -13,6 +14,7 @@ mod space;
 mod spool;
 mod typing;
 
+pub(crate) use addresses::AddressMap;
 pub(crate) use container::{Ancestry, Container};
 pub(crate) use digest::{Algorithm, Digest, Hasher};
 pub(crate) use ends::Ends;

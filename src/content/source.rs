@@ -6,6 +6,8 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
+use super::AddressMap;
+
 /// How much is read at a time when bytes are gone through in order.
 const PIECE: u64 = 128 << 10;
 
@@ -27,6 +29,11 @@ pub(crate) trait Source {
 
     /// The same bytes for other threads to read, if they can.
     fn as_sync(&self) -> Option<&(dyn Source + Sync)> {
+        None
+    }
+
+    /// Where the bytes lie, if they are the memory of a process.
+    fn addresses(&self) -> Option<&AddressMap> {
         None
     }
 

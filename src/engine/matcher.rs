@@ -11,7 +11,7 @@ use super::matches::PatternSearch;
 use super::second_look::{Halt, PassCoverage, PatternResolver, Surroundings, Target};
 use super::settings::{MatcherSettings, Rereading};
 use crate::budget::WorkBudget;
-use crate::content::{Kind, Source};
+use crate::content::{AddressMap, Kind, Source};
 use crate::database::{Database, Fault, size_class};
 
 /// Runs the first pass as bytes are fed, and the other stages when they have ended.
@@ -63,12 +63,18 @@ impl Matcher {
         self.position = self.blocks.start(0);
         self.search.start();
         self.search.table.start(kind);
+        self.search.verifier.addresses = None;
         let is_recorded = self.size.is_none() && !kind.is_view();
         self.recorder = self.settings.excerpts.filter(|_| is_recorded).map(|sizes| {
             self.search.first_links = Some(Vec::new());
             Box::new(ExcerptRecorder::new(sizes, &self.settings, self.database.catalog().reach))
         });
         self.fault = self.digests.start(&self.database, kind, rereading).err();
+    }
+
+    /// Says that the bytes to come are a process's, so that fixed positions are addresses.
+    pub(crate) fn use_addresses(&mut self, addresses: &AddressMap) {
+        self.search.verifier.addresses = Some(addresses.clone());
     }
 
     /// How many bytes at the head and at the tail of an object of this kind rules may read again.
@@ -146,6 +152,9 @@ impl Matcher {
         if let Some(sizes) = self.settings.excerpts.filter(|_| !self.kind.is_view()) {
             let (recorder, size) = (self.recorder.take(), self.size.unwrap_or(self.position));
             excerpts::attach(&mut findings, sizes, size, recorder.as_deref(), bytes);
+        }
+        if let Some(addresses) = &self.search.verifier.addresses {
+            findings.locate(addresses);
         }
         findings
     }

@@ -30,7 +30,7 @@ mod tests;
 
 pub(crate) use conditions::ListingMatches;
 pub use findings::{Cause, Detection, Match, Metadata, Reason};
-pub(crate) use findings::{Detail, Findings};
+pub(crate) use findings::{Detail, Findings, SignatureKey};
 pub(crate) use hits::OrderedPipeline;
 pub(crate) use matcher::Matcher;
 pub(crate) use second_look::Surroundings;

@@ -76,6 +76,10 @@ impl<'s> ModuleContext<'s> {
     pub(super) fn range(&self, arguments: FieldArguments, position: usize) -> Option<Range<u64>> {
         let offset = u64::try_from(arguments.integer(position)?).ok()?;
         let length = u64::try_from(arguments.integer(position + 1)?).ok()?;
+        if let Some(addresses) = self.source.addresses() {
+            let region = addresses.offsets_from(offset)?;
+            return Some(region.start..region.end.min(region.start + length));
+        }
         (offset < self.size()).then(|| offset..self.size().min(offset + length))
     }
 

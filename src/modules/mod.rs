@@ -46,6 +46,12 @@ impl Module {
         MODULES.iter().copied().find(|module| module.name == name)
     }
 
+    /// The names that a rule can import.
+    #[cfg(feature = "cli")]
+    pub(crate) fn importable() -> impl Iterator<Item = &'static str> {
+        MODULES.iter().map(|module| module.name).filter(|&name| name != entry_point::MODULE.name)
+    }
+
     /// The module that a field's path starts with.
     pub(crate) fn of(path: &str) -> Option<&'static Module> {
         Module::named(path.split('.').next()?)

@@ -66,6 +66,8 @@ pub(crate) struct Details {
     /// Each pattern's identifier, or `None` if its matches are not to be reported. Empty if the
     /// format has no identifiers.
     pub(crate) labels: Vec<Option<Label>>,
+    /// A YARA rule's place in its namespace, which is the order that the `yara` program prints in.
+    pub(crate) position: u32,
     /// Only YARA rules have one. The compiler sets it, and not the front end.
     pub(crate) origin: Option<Box<Origin>>,
     /// Whether it came out of a `.cvd` or `.cld` file. The compiler sets it too.
@@ -92,14 +94,32 @@ pub(crate) struct Label {
     pub(crate) identifier: String,
     /// The first byte of its text if it has the `xor` modifier. A match's key follows from that.
     pub(crate) first_before_xor: Option<u8>,
+    /// Whether it is written in hex, as `{ 4d 5a }`.
+    pub(crate) is_hex: bool,
+    /// Whether the condition asks more of it than that it occurs. Only `yara -f` has a use for
+    /// this, so it is worked out only for that program.
+    pub(crate) needs_all_matches: bool,
 }
 
 /// A value in the `meta` section of a YARA rule, as it is stored.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum MetaValue {
     Text(String),
+    /// A string that is not UTF-8, which most often means that it is Latin-1.
+    Latin1(Vec<u8>),
     Integer(i64),
     Boolean(bool),
+}
+
+impl MetaValue {
+    /// The value, if it is a string.
+    pub(crate) fn text(&self) -> Option<String> {
+        match self {
+            MetaValue::Text(text) => Some(text.clone()),
+            MetaValue::Latin1(bytes) => Some(bytes.iter().copied().map(char::from).collect()),
+            MetaValue::Integer(_) | MetaValue::Boolean(_) => None,
+        }
+    }
 }
 
 /// The kinds of content that a rule is run on.

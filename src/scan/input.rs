@@ -168,6 +168,7 @@ fn begin_source(object: &mut ObjectScan, source: &dyn Source, buffer: &mut Vec<u
     let step = step(source, level);
     let head = source.piece(0, step.max(HEAD_SIZE), buffer);
     object.begin(head.as_deref().unwrap_or_default(), Arrival::Source(source.size()), level, None);
+    source.addresses().inspect(|addresses| object.content.matcher.use_addresses(addresses));
     match head {
         Ok(head) if object.wants_more(false, level) => {
             head.chunks(step).for_each(|chunk| object.feed(chunk, level, None))

@@ -23,6 +23,8 @@ mod members;
 mod object;
 mod options;
 mod outcome;
+#[cfg(feature = "cli")]
+pub(crate) mod process;
 mod recipe;
 mod replay;
 mod report;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::options::ScanOptions;
 use super::report::Report;
 use crate::content::Entry;
-use crate::engine::{Cause, Detail, Detection, Findings, Reason};
+use crate::engine::{Cause, Detail, Detection, Findings, Reason, SignatureKey};
 use crate::unpack::{Limit, Problem};
 
 /// Past these, only a signature or a cause that has not been named yet is added.
@@ -25,8 +25,8 @@ pub(super) struct Outcome {
     /// The object's size, or as much as was read of it.
     pub(super) size: u64,
     detections: Vec<Detection>,
-    /// The names among `detections`.
-    names: HashSet<String>,
+    /// The signatures among `detections`.
+    names: HashSet<SignatureKey>,
     /// What heuristics have raised. These are kept apart, so that the search for a signature goes on.
     alerts: Vec<Detection>,
     omissions: Vec<Omission>,
@@ -62,7 +62,7 @@ impl Outcome {
         };
         for mut detection in member.detections {
             if entry.is_view {
-                if self.names.contains(&detection.name) {
+                if self.names.contains(&detection.key()) {
                     continue;
                 }
                 detection.forget_positions();
@@ -82,8 +82,8 @@ impl Outcome {
 
     pub(super) fn detect(&mut self, detection: Detection) {
         let is_same =
-            |known: &Detection| known.name == detection.name && known.member == detection.member;
-        if self.names.insert(detection.name.clone())
+            |known: &Detection| known.has_key_of(&detection) && known.member == detection.member;
+        if self.names.insert(detection.key())
             || self.detections.len() < MOST_DETECTIONS && !self.detections.iter().any(is_same)
         {
             self.detections.push(detection);
@@ -174,7 +174,7 @@ impl Outcome {
         self.size = size;
         // A stored member's bytes are its container's too, and the member is the better answer.
         if !options.count && !options.matches && !self.names.is_empty() {
-            detections.retain(|detection| !self.names.contains(&detection.name));
+            detections.retain(|detection| !self.names.contains(&detection.key()));
         }
         detections.append(&mut self.detections);
         detections.truncate(if options.first { 1 } else { usize::MAX });

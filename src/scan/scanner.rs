@@ -63,6 +63,17 @@ impl Scanner {
         self.scan(&[], |workspace, level, budget| workspace.scan_source(source, level, budget))
     }
 
+    /// Scans bytes that are no file: they have no type, no views and no members.
+    #[cfg(feature = "cli")]
+    pub(super) fn scan_raw(&self, source: &dyn Source) -> Report {
+        let mut context = self.context.clone();
+        context.options.unpack = false;
+        Scanner::with_context(context).scan(&[], |workspace, level, budget| {
+            let level = Level { imposed_kind: Some(crate::content::Kind::Other), ..level };
+            workspace.scan_source(source, level, budget)
+        })
+    }
+
     /// Scans all that `reader` gives, in bounded memory.
     pub fn scan_reader(&mut self, mut reader: impl Read) -> Report {
         self.scan(&[], |workspace, level, budget| {

@@ -26,4 +26,6 @@ pub(crate) use format::{SignatureFormat, extension};
 pub(crate) use ignore::IgnoreList;
 pub(crate) use reader::FrontEnds;
 pub(crate) use sink::RuleSink;
-pub(crate) use yara::YaraSettings;
+pub(crate) use yara::{YaraReporting, YaraSettings};
+#[cfg(feature = "cli")]
+pub(crate) use yara::{starts_like_rules, yara_imports};

@@ -24,8 +24,19 @@ use file::ConfigFile;
 pub(crate) type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Flags that describe one run, so that a standing value would only surprise.
-const ONE_OFF: &[&str] =
-    &["config", "files-from", "help", "hex", "null", "output", "signature", "text", "to"];
+const ONE_OFF: &[&str] = &[
+    "config",
+    "files-from",
+    "files-without-match",
+    "pid",
+    "help",
+    "hex",
+    "null",
+    "output",
+    "signature",
+    "text",
+    "to",
+];
 
 /// A setting that cannot be used.
 #[derive(Debug, thiserror::Error)]

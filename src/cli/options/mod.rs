@@ -12,3 +12,4 @@ pub(crate) use engine::EngineOptions;
 pub(crate) use quarantine::QuarantineOptions;
 pub(crate) use selection::SelectionOptions;
 pub(crate) use signatures::{CompilerOptions, Loaded, Reloading, SignatureOptions};
+pub(crate) use yara_file::YaraFile;

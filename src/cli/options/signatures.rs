@@ -186,7 +186,10 @@ impl CompilerOptions {
             compiler.add_yara(namespace, texts);
         }
         for path in sources {
-            compiler.add_path(path);
+            match YaraFile::in_place_of(path) {
+                Some(file) => compiler.add_yara(file.namespace(), vec![file.text().clone()]),
+                None => compiler.add_path(path),
+            };
         }
         for text in &self.text {
             compiler.add_text_pattern(text.as_bytes());

@@ -10,6 +10,7 @@ use serde::Serialize;
 use serde_json::Value;
 use serde_json::ser::{Formatter, Serializer};
 
+use super::escaped::{Escaped, without_xor};
 use super::{ResultLine, timestamp};
 use crate::printable::is_active;
 use crate::{Detection, Match, Metadata};
@@ -36,6 +37,10 @@ struct FileRow<'a> {
 #[derive(Serialize)]
 struct DetectionRow<'a> {
     name: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    namespace: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    source: Option<&'a str>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     member: Vec<Cow<'a, str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -60,6 +65,29 @@ struct MatchRow<'a> {
     length: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     identifier: Option<&'a str>,
+    #[serde(flatten)]
+    data: Option<DataRow>,
+}
+
+/// The bytes of a match, each run of them both as escaped text and in hex.
+#[derive(Serialize)]
+struct DataRow {
+    data: String,
+    data_hex: String,
+    #[serde(skip_serializing_if = "Not::not")]
+    data_capped: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    xor_key: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plaintext: Option<String>,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    before: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    before_hex: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    after: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    after_hex: String,
 }
 
 pub(super) fn write(out: &mut Vec<u8>, line: &ResultLine) -> io::Result<()> {
@@ -83,6 +111,8 @@ pub(super) fn write(out: &mut Vec<u8>, line: &ResultLine) -> io::Result<()> {
 fn detection_row(detection: &Detection) -> DetectionRow<'_> {
     DetectionRow {
         name: detection.name(),
+        namespace: detection.namespace(),
+        source: detection.source(),
         member: detection.member().iter().map(|name| String::from_utf8_lossy(name)).collect(),
         offset: detection.offset(),
         description: detection.description(),
@@ -95,7 +125,24 @@ fn detection_row(detection: &Detection) -> DetectionRow<'_> {
 }
 
 fn match_row(found: &Match) -> MatchRow<'_> {
-    MatchRow { offset: found.offset(), length: found.length(), identifier: found.identifier() }
+    let escaped = |bytes: &[u8]| Escaped(bytes).to_string();
+    let data = found.bytes().map(|bytes| DataRow {
+        data: escaped(bytes),
+        data_hex: hex::encode(bytes),
+        data_capped: (bytes.len() as u64) < found.length(),
+        xor_key: found.xor_key(),
+        plaintext: found.xor_key().map(|key| escaped(&without_xor(bytes, key))),
+        before: escaped(found.before()),
+        before_hex: hex::encode(found.before()),
+        after: escaped(found.after()),
+        after_hex: hex::encode(found.after()),
+    });
+    MatchRow {
+        offset: found.offset(),
+        length: found.length(),
+        identifier: found.identifier(),
+        data,
+    }
 }
 
 /// A name that a rule gives more than once gets an array of its values.

@@ -1,5 +1,6 @@
 //! What the program prints: a line for each result, and the summary.
 
+mod escaped;
 mod json;
 mod text;
 
@@ -8,11 +9,16 @@ use std::path::Path;
 use std::sync::{Mutex, MutexGuard};
 use std::time::SystemTime;
 
+pub(crate) use escaped::without_xor;
 pub(crate) use json::json_line;
+use text::TextOptions;
 
 use super::terminal::{self, Palette};
+use crate::engine::ExcerptSizes;
 use crate::sync::lock;
 use crate::{Report, ScanOptions, Status};
+
+const MOST_BYTES: i64 = ExcerptSizes::MOST as i64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum OutputFormat {
@@ -31,7 +37,7 @@ pub(crate) struct OutputOptions {
     #[arg(long)]
     count: bool,
 
-    /// Add to each detection the offset and length of each occurrence
+    /// Add to each detection the offset and length of each occurrence; see also --show-bytes
     #[arg(long)]
     matches: bool,
 
@@ -39,16 +45,41 @@ pub(crate) struct OutputOptions {
     #[arg(long, value_name = "N", default_value = "1000")]
     max_matches: usize,
 
-    /// In text, print `path: OK` for clean files too
-    #[arg(long)]
-    show_clean: bool,
+    /// As --matches, with the bytes of each occurrence and its xor key
+    #[arg(short = 's', long)]
+    show_bytes: bool,
+
+    /// The most bytes that --show-bytes shows of one occurrence
+    #[arg(long, value_name = "N", default_value = "128")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=MOST_BYTES))]
+    max_match_bytes: u16,
+
+    /// As --show-bytes, with this many bytes on either side of each occurrence
+    #[arg(long, value_name = "N", default_value = "0")]
+    #[arg(value_parser = clap::value_parser!(u16).range(..=MOST_BYTES))]
+    context: u16,
+
+    #[command(flatten)]
+    text: TextOptions,
+
+    /// Print only the files in which nothing was found; in text, one path to a line
+    #[arg(short = 'L', long)]
+    files_without_match: bool,
 }
 
 impl OutputOptions {
     /// `options`, asking also for the details that are to be printed.
     pub(crate) fn detailed(&self, options: ScanOptions) -> ScanOptions {
         let OutputOptions { count, matches, max_matches, .. } = *self;
-        ScanOptions { count, matches, max_matches, ..options }
+        let shows_bytes = self.show_bytes || self.context > 0;
+        ScanOptions {
+            count,
+            matches: matches || shows_bytes,
+            max_matches,
+            match_bytes: if shows_bytes { self.max_match_bytes.into() } else { 0 },
+            match_context: self.context.into(),
+            ..options
+        }
     }
 }
 
@@ -67,7 +98,8 @@ pub(crate) struct ResultLine<'a> {
 /// Standard output, shared by the scanning threads. One file's lines always stay together.
 pub(crate) struct Printer {
     format: OutputFormat,
-    show_clean: bool,
+    text: TextOptions,
+    files_without_match: bool,
     palette: Palette,
     on_terminal: bool,
     out: Mutex<BufWriter<Stdout>>,
@@ -77,7 +109,8 @@ impl Printer {
     pub(crate) fn new(options: &OutputOptions) -> Printer {
         Printer {
             format: options.format,
-            show_clean: options.show_clean,
+            text: options.text,
+            files_without_match: options.files_without_match,
             palette: Palette::for_stdout(),
             on_terminal: io::stdout().is_terminal(),
             out: Mutex::new(BufWriter::with_capacity(64 << 10, io::stdout())),
@@ -88,11 +121,13 @@ impl Printer {
     pub(crate) fn print(&self, line: &ResultLine) -> io::Result<()> {
         let mut bytes = Vec::new();
         match self.format {
-            OutputFormat::Text if line.report.status() == Status::Clean && !self.show_clean => {
-                return Ok(());
-            }
-            OutputFormat::Text => text::write(&mut bytes, line, self.palette)?,
+            _ if self.files_without_match && line.report.status() == Status::Infected => {}
+            OutputFormat::Text if self.files_without_match => text::write_path(&mut bytes, line)?,
+            OutputFormat::Text => text::write(&mut bytes, line, self.text, self.palette)?,
             OutputFormat::Json => json::write(&mut bytes, line)?,
+        }
+        if bytes.is_empty() {
+            return Ok(());
         }
         if self.on_terminal {
             terminal::above_progress(|| io::stdout().write_all(&bytes))

@@ -38,6 +38,7 @@ pub(crate) struct Options {
     /// The names of the only YARA rules to load, if there are any.
     pub(crate) rules: Vec<String>,
     pub(crate) yara_on_views: bool,
+    pub(crate) yara_reporting: crate::syntax::YaraReporting,
     pub(crate) official_only: bool,
     pub(crate) skips_subfolders: bool,
 }
@@ -86,6 +87,7 @@ impl StoredFile {
             tags: tags.clone(),
             rules: options.rules.clone(),
             on_views: options.yara_on_views,
+            reporting: options.yara_reporting,
         }
     }
 }

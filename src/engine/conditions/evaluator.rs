@@ -80,6 +80,13 @@ impl ConditionEvaluator<'_, '_> {
             Condition::All(parts) => self.at_least(parts.len(), parts)?,
             Condition::Any(parts) => self.at_least(1, parts)?,
             Condition::AtLeast(needed, parts) => self.at_least(*needed as usize, parts)?,
+            // A process's `filesize` is undefined, and so is the opposite of a test of it.
+            Condition::Size { .. } if target.addresses().is_some() => Truth::No,
+            Condition::Not(part)
+                if matches!(**part, Condition::Size { .. }) && target.addresses().is_some() =>
+            {
+                Truth::No
+            }
             Condition::Not(part) => !self.evaluate(part)?,
             Condition::Count { of, comparison, count, distinct } => {
                 self.count(of, *comparison, *count, *distinct)?

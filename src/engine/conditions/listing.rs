@@ -22,16 +22,23 @@ pub(crate) struct ListingMatches {
 
 impl ListingMatches {
     pub(crate) fn add(&mut self, database: &Database, entry: &Entry) -> Result<(), Fault> {
+        let mut fitting = Vec::new();
         for &id in database.envelope().table(database.catalog().listing_rules)? {
             let rule = database.rule(id)?;
             if let Condition::Listed(test) = &rule.condition
                 && test.fits(entry)
-                && (self.rules.insert(id) || self.matches.len() < MOST_MATCHES)
             {
+                fitting.push((id, rule, &test.container_size));
+            }
+        }
+        // The order of their ids differs between two databases of the same signatures.
+        fitting.sort_by_key(|(_, rule, _)| (&rule.name, !rule.details.is_official));
+        for (id, rule, sizes) in fitting {
+            if self.rules.insert(id) || self.matches.len() < MOST_MATCHES {
                 let member = vec![entry.name.clone()];
                 let detection =
                     Detection { member, ..Detection::of_rule(&rule.name, &rule.details) };
-                self.matches.push((detection, test.container_size.clone()));
+                self.matches.push((detection, sizes.clone()));
             }
         }
         Ok(())

@@ -164,9 +164,12 @@ fn detection(
 }
 
 fn reason_for(resolver: &PatternResolver, undecided: &[RuleId]) -> Result<Option<Reason>, Fault> {
-    let [first, others @ ..] = undecided else { return Ok(None) };
-    let name = &resolver.database.rule(*first)?.name;
-    let which = match others.len() {
+    let names = undecided.iter().map(|&id| resolver.database.rule(id).map(|rule| &rule.name));
+    // The first by id would differ between two databases of the same signatures.
+    let Some(name) = names.collect::<Result<Vec<_>, _>>()?.into_iter().min() else {
+        return Ok(None);
+    };
+    let which = match undecided.len() - 1 {
         0 => format!("signature {name}"),
         more => format!("signature {name} and {more} more"),
     };

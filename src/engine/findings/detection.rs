@@ -25,6 +25,10 @@ pub struct Detection {
     pub(crate) matches_capped: bool,
 }
 
+/// What tells signatures apart in a report: the name, and for a YARA rule where it comes from.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct SignatureKey(String, Option<Box<Origin>>);
+
 impl Detection {
     pub(crate) fn named(name: &str) -> Detection {
         Detection {
@@ -65,6 +69,34 @@ impl Detection {
     /// The signature's own name.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The namespace of a YARA rule: the file that was loaded, which may have included the rule's own.
+    pub fn namespace(&self) -> Option<&str> {
+        self.origin.as_ref().map(|origin| &origin.namespace[..])
+    }
+
+    /// The file in which a YARA rule is written, by the path under which it was loaded.
+    pub fn source(&self) -> Option<&str> {
+        self.origin.as_ref().map(|origin| &origin.source[..])
+    }
+
+    /// Detections with the same key count as being of one signature.
+    pub(crate) fn key(&self) -> SignatureKey {
+        SignatureKey(self.name.clone(), self.origin.clone())
+    }
+
+    /// Whether their keys are the same.
+    pub(crate) fn has_key_of(&self, other: &Detection) -> bool {
+        self.name == other.name && self.origin == other.origin
+    }
+
+    /// Orders by key. Signatures of one key are merged into the first, so they are ordered by what
+    /// they say of themselves: their ids differ between two databases of the same signatures.
+    pub(super) fn rank(&self) -> impl Ord {
+        let metadata = self.metadata.iter().map(|(name, value)| (name, value.rank()));
+        let details = (&self.description, &self.tags, metadata.collect::<Vec<_>>());
+        (&self.name, &self.origin, self.description.is_none(), self.tags.is_empty(), details)
     }
 
     /// The signature's description, if its author gave one.
@@ -128,7 +160,7 @@ impl Detection {
         matches.truncate(most);
     }
 
-    /// Takes over what another signature of the same name found.
+    /// Takes over what another signature of the same key found.
     pub(crate) fn absorb(&mut self, other: &mut Detection, settings: &MatcherSettings) {
         self.is_official |= other.is_official;
         self.handler = self.handler.max(other.handler);
@@ -154,9 +186,19 @@ pub enum Metadata {
 }
 
 impl Metadata {
+    fn rank(&self) -> (u8, i64, &str) {
+        match self {
+            Metadata::Text(text) => (0, 0, text),
+            Metadata::Integer(integer) => (1, *integer, ""),
+            Metadata::Boolean(truth) => (2, (*truth).into(), ""),
+        }
+    }
+
     pub(crate) fn of((name, value): &(String, MetaValue)) -> (String, Metadata) {
         let value = match value {
-            MetaValue::Text(text) => Metadata::Text(text.clone()),
+            MetaValue::Text(_) | MetaValue::Latin1(_) => {
+                Metadata::Text(value.text().unwrap_or_default())
+            }
             MetaValue::Integer(integer) => Metadata::Integer(*integer),
             MetaValue::Boolean(truth) => Metadata::Boolean(*truth),
         };

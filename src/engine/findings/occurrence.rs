@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::content::AddressMap;
+
 /// One occurrence of a pattern.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Match {
@@ -24,6 +26,17 @@ pub(crate) struct Excerpt {
 }
 
 impl Match {
+    /// Turns its offset into an address, and drops the context that lies beyond a hole.
+    pub(super) fn locate(&mut self, addresses: &AddressMap) {
+        let (start, region) = addresses.locate(self.offset);
+        let (last, last_region) = addresses.locate(self.offset + self.length.saturating_sub(1));
+        self.offset = start;
+        if let Some(Excerpt { before, after, .. }) = self.excerpt.as_deref_mut() {
+            before.drain(..(before.len() as u64).saturating_sub(start - region.start) as usize);
+            after.truncate(last_region.end.saturating_sub(last + 1) as usize);
+        }
+    }
+
     /// Where it starts, counting from 0.
     pub fn offset(&self) -> u64 {
         self.offset

@@ -16,4 +16,4 @@ mod verify;
 pub(super) use chains::MOST_OPENINGS;
 pub(super) use search::PatternSearch;
 pub(super) use table::{MOST_POSITIONS, MatchTable, Occurrence, PatternMatches};
-pub(super) use verify::{Starts, starts_from};
+pub(super) use verify::{Starts, fixed_starts, starts_from};

@@ -5,6 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use foldhash::HashMap;
 
 use super::sequence::SequenceMatcher;
+use crate::content::AddressMap;
 use crate::database::{AtomRef, Database, Fault, PatternId, Segment};
 use crate::engine::hits::Block;
 use crate::rule::{Anchor, Element, Placement};
@@ -17,6 +18,8 @@ pub(crate) type Starts = Vec<RangeInclusive<u64>>;
 pub(crate) struct Verifier {
     /// Where each pattern of this pass may start that is placed from an entry point or the like.
     pub(crate) anchored: HashMap<PatternId, Starts>,
+    /// For the memory of a process, in which a fixed position is an address.
+    pub(crate) addresses: Option<AddressMap>,
     /// Where what was last verified can start and end, ascending.
     pub(crate) starts: Vec<u64>,
     pub(crate) ends: Vec<u64>,
@@ -34,7 +37,7 @@ impl Verifier {
         self.allowed.clear();
         match placement {
             Placement { anchor: Anchor::Start, offset, slack } => {
-                self.allowed.extend(starts_from(0, offset, slack))
+                self.allowed.extend(fixed_starts(offset, slack, self.addresses.as_ref()))
             }
             _ => self.allowed.extend(self.anchored.get(&pattern).into_iter().flatten().cloned()),
         }
@@ -81,6 +84,19 @@ pub(crate) fn starts_from(anchor: u64, offset: i64, slack: u64) -> Option<RangeI
     let first = i128::from(anchor) + i128::from(offset);
     let last = u64::try_from((first + i128::from(slack)).min(u64::MAX.into())).ok()?;
     Some(u64::try_from(first.max(0)).ok()?..=last)
+}
+
+/// Where a match may start that is placed from the object's start, or in a process from address 0.
+pub(crate) fn fixed_starts(
+    offset: i64,
+    slack: u64,
+    addresses: Option<&AddressMap>,
+) -> Option<RangeInclusive<u64>> {
+    let starts = starts_from(0, offset, slack)?;
+    match addresses {
+        Some(addresses) => addresses.offsets_of(starts),
+        None => Some(starts),
+    }
 }
 
 /// Where in the text the core stands, if it matches with its atom ending at `atom_end`.

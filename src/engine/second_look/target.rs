@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 use std::io;
 
 use crate::budget::{Deadline, WorkBudget};
-use crate::content::{Ancestry, Executable, Kind, Source};
-use crate::engine::matches::{Starts, starts_from};
+use crate::content::{AddressMap, Ancestry, Executable, Kind, Source};
+use crate::engine::matches::{Starts, fixed_starts, starts_from};
 use crate::pool::ThreadPool;
 use crate::rule::{Anchor, HeaderField, Placement};
 
@@ -50,6 +50,11 @@ impl<'a> Target<'a> {
         self.bytes.filter(|_| self.coverage != PassCoverage::Partial)
     }
 
+    /// `Some` for the memory of a process. Conditions then speak of addresses, and it has no size.
+    pub(crate) fn addresses(&self) -> Option<&'a AddressMap> {
+        self.bytes?.addresses()
+    }
+
     /// The headers, read once. `None` if they are not those of an executable.
     pub(crate) fn executable(&self) -> io::Result<Option<&Executable>> {
         let Some(bytes) = self.bytes else { return Ok(None) };
@@ -73,6 +78,9 @@ impl<'a> Target<'a> {
         &self,
         Placement { anchor, offset, slack }: Placement,
     ) -> io::Result<Starts> {
+        if anchor == Anchor::Start && self.addresses().is_some() {
+            return Ok(Vec::from_iter(fixed_starts(offset, slack, self.addresses())));
+        }
         let anchors = self.anchors(anchor)?.into_iter();
         let starts = anchors
             .filter_map(|(at, length)| starts_from(at, offset, slack.saturating_add(length)));

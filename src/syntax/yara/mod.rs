@@ -9,6 +9,7 @@ mod assume;
 mod budget;
 mod lower;
 mod namespace;
+mod recognise;
 mod regex;
 mod split;
 mod strings;
@@ -25,6 +26,8 @@ use crate::rule::{Details, Label, MetaValue, Rule};
 use budget::CompileBudget;
 use lower::Lowering;
 use namespace::{Namespace, NamespaceRule};
+#[cfg(feature = "cli")]
+pub(crate) use recognise::{imports as yara_imports, starts_like_rules};
 
 /// What the user says about YARA rules from outside them.
 pub(crate) struct YaraSettings {
@@ -33,17 +36,34 @@ pub(crate) struct YaraSettings {
     /// If there are any, only rules with one of these tags are reported.
     pub(crate) tags: Vec<String>,
     /// If there are any, only rules with one of these names are reported.
-    #[allow(dead_code)]
     pub(crate) rules: Vec<String>,
     /// Whether rules also run on normalised views, as they do in ClamAV.
     pub(crate) on_views: bool,
+    pub(crate) reporting: YaraReporting,
+}
+
+/// What rules are compiled to report. All but the first are for the `yara` program's output.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize,
+)]
+pub(crate) enum YaraReporting {
+    /// A string that is only asked for in fixed places is searched for only there.
+    #[default]
+    Usual,
+    /// Such a string's other matches are listed as well, wherever YARA lists them.
+    AllMatches,
+    /// Likewise, and each rule holds exactly where it otherwise would not.
+    Unsatisfied,
 }
 
 impl YaraSettings {
     fn wants(&self, entry: &NamespaceRule) -> bool {
         let tags = &self.tags;
         let is_tagged = |parse: &Parse| parse.tags.iter().any(|tag| tags.contains(&tag.tag));
-        !entry.is_ignored && (tags.is_empty() || entry.parse.as_deref().map_or(true, is_tagged))
+        let is_named = self.rules.is_empty() || self.rules.contains(&entry.name);
+        is_named
+            && !entry.is_ignored
+            && (tags.is_empty() || entry.parse.as_deref().map_or(true, is_tagged))
     }
 }
 
@@ -65,11 +85,13 @@ impl YaraReader {
         let namespace = Namespace::read(file, document, sink);
         let entries = &namespace.entries;
         let mut budget = CompileBudget::for_file(namespace.length);
-        let mut lower = |index: usize, globals: &[usize]| {
+        let mut lower = |index: usize, globals: &[usize]| -> Result<Rule, SyntaxProblem> {
             budget.begin_rule();
             let parse = entries[index].parse.as_ref().map_err(Clone::clone)?;
             let lowered = Lowering::new(&namespace, settings, &mut budget).rule(index, globals)?;
-            structure::rule(lowered, parse, settings.on_views, &mut budget)
+            let mut rule = structure::rule(lowered, parse, settings.on_views, &mut budget)?;
+            rule.details.position = index as u32;
+            Ok(rule)
         };
         let globals: Vec<usize> =
             (0..entries.len()).filter(|&index| entries[index].is_global).collect();
@@ -108,18 +130,15 @@ fn details(parse: &Parse, labels: Vec<Option<Label>>) -> Details {
     let value = |value: &MetadataValue| match value {
         MetadataValue::Integer(integer) => MetaValue::Integer(*integer),
         MetadataValue::Boolean(truth) => MetaValue::Boolean(*truth),
-        // What is not UTF-8 is most often Latin-1.
-        MetadataValue::Bytes(bytes) => MetaValue::Text(match str::from_utf8(bytes) {
-            Ok(text) => text.to_owned(),
-            Err(_) => bytes.iter().copied().map(char::from).collect(),
-        }),
+        MetadataValue::Bytes(bytes) => match str::from_utf8(bytes) {
+            Ok(text) => MetaValue::Text(text.to_owned()),
+            Err(_) => MetaValue::Latin1(bytes.clone()),
+        },
     };
     let metadata: Vec<_> =
         parse.metadatas.iter().map(|item| (item.name.clone(), value(&item.value))).collect();
-    let description = metadata.iter().find_map(|(name, value)| match value {
-        MetaValue::Text(text) if name == "description" => Some(text.clone()),
-        _ => None,
-    });
+    let mut descriptions = metadata.iter().filter(|(name, _)| name == "description");
+    let description = descriptions.find_map(|(_, value)| value.text());
     let tags = parse.tags.iter().map(|tag| tag.tag.clone()).collect();
     Details { description, tags, metadata, labels, ..Details::default() }
 }

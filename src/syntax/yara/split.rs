@@ -5,6 +5,7 @@
 
 use std::fmt::Write as _;
 
+use super::recognise::starts_like_rules;
 use super::regex::respell;
 use super::token::{TokenKind, token};
 use crate::syntax::SyntaxProblem;
@@ -60,23 +61,6 @@ impl SourceItems<'_> {
     pub(super) fn new(source: &[u8]) -> SourceItems<'_> {
         SourceItems { source, position: 0 }
     }
-
-    /// Whether a rule, an import or an include begins here.
-    fn is_at_start(&self) -> bool {
-        let mut rest = &self.source[self.position..];
-        let mut tokens = std::iter::from_fn(|| {
-            let (kind, length) = (!rest.is_empty()).then(|| token(rest))?;
-            Some((kind, rest.split_off(..length)?))
-        })
-        .filter(|(kind, _)| !matches!(kind, TokenKind::Space | TokenKind::Comment))
-        .take(4)
-        .skip_while(|(_, text)| matches!(*text, b"private" | b"global"));
-        match tokens.next().map(|(_, text)| text) {
-            Some(b"rule") => matches!(tokens.next(), Some((TokenKind::Word, _))),
-            Some(b"import" | b"include") => matches!(tokens.next(), Some((TokenKind::Quoted, _))),
-            _ => false,
-        }
-    }
 }
 
 impl Iterator for SourceItems<'_> {
@@ -86,7 +70,10 @@ impl Iterator for SourceItems<'_> {
         let mut draft = Draft::default();
         while self.position < self.source.len() && !draft.is_complete {
             let (kind, length) = token(&self.source[self.position..]);
-            if kind == TokenKind::Word && draft.is_past_modifiers && self.is_at_start() {
+            if kind == TokenKind::Word
+                && draft.is_past_modifiers
+                && starts_like_rules(&self.source[self.position..])
+            {
                 break;
             }
             draft.push(kind, &self.source[self.position..][..length], self.position);

@@ -20,6 +20,7 @@ use crate::cli::options::{EngineOptions, QuarantineOptions, SelectionOptions, Si
 use crate::cli::output::{OutputOptions, Printer, ResultLine};
 use crate::quarantine::QuarantineStore;
 use crate::scan::Runtime;
+use crate::scan::process::memory_path;
 use crate::scan::walk::{FileId, Found, Opened, Skip, WalkEntry, WalkOptions, in_parallel};
 use crate::{Report, Scanner, Status};
 use inputs::{Inputs, ScanInput};
@@ -32,6 +33,7 @@ Examples:
   weir scan -d /var/lib/clamav /srv
   weir scan -d rules.wdb --format json .
   weir scan -x '4d 5a ?? 00' --matches a.bin
+  weir scan -d rules.yar -s --pid 1234
   tar c /srv | weir scan -";
 
 #[derive(Debug, clap::Args)]
@@ -58,6 +60,10 @@ pub(crate) struct Arguments {
     /// The list of paths is NUL-separated, even if a name in it has a line break
     #[arg(short = '0', long, requires = "files_from")]
     null: bool,
+
+    /// Scan the memory of the process with this id; repeatable
+    #[arg(long, value_name = "PID", value_parser = clap::value_parser!(u32).range(1..))]
+    pid: Vec<u32>,
 
     #[command(flatten)]
     engine: EngineOptions,
@@ -95,8 +101,9 @@ struct ScanRun<'a> {
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global) -> CommandResult {
-    let inputs = Inputs::new(&arguments.targets, arguments.files_from.as_deref(), arguments.null)?;
+    let inputs = Inputs::new(arguments)?;
     let loaded = arguments.signatures.load()?;
+    inputs.check_against(&loaded.manifest)?;
     let mut own = global.own_files();
     arguments.signatures.mark_as_own(&own, &loaded.manifest);
     let store = arguments.quarantine.open(&mut own)?;
@@ -152,6 +159,11 @@ impl ScanRun<'_> {
                     Err(error) => Report::failure(error),
                 };
                 self.report(name, &report);
+            }
+            ScanInput::Process(id) => {
+                let name = memory_path(id);
+                monitor.now_scanning(&name);
+                self.report(&name, &surviving(scanner, |scanner| scanner.scan_process(id)));
             }
             ScanInput::Found(Found::File(entry)) => {
                 monitor.now_scanning(entry.path());

@@ -1,8 +1,9 @@
 //! What the scripts of all rules share while they are run on one object.
 
 use std::cell::RefCell;
+use std::ops::Range;
 
-use crate::content::Source;
+use crate::content::{AddressMap, Source};
 use crate::database::Fault;
 use crate::engine::second_look::Target;
 use crate::modules::ModuleContext;
@@ -30,7 +31,8 @@ impl From<Fault> for Suspension {
 /// An object's bytes as scripts read them, with what YARA's modules have worked out about them.
 pub(crate) struct ScriptContext<'a> {
     pub(super) modules: ModuleContext<'a>,
-    pub(super) size: u64,
+    size: u64,
+    addresses: Option<&'a AddressMap>,
     /// The first page, and the one that was last read of the others, each with its offset.
     pages: RefCell<[(u64, Vec<u8>); 2]>,
 }
@@ -39,7 +41,24 @@ impl<'a> ScriptContext<'a> {
     pub(crate) fn new(target: &Target<'a>) -> ScriptContext<'a> {
         const NO_BYTES: &[u8] = &[];
         let modules = ModuleContext::new(target.bytes.unwrap_or(&NO_BYTES), target.budget);
-        ScriptContext { modules, size: target.size, pages: RefCell::default() }
+        let (size, addresses) = (target.size, target.addresses());
+        ScriptContext { modules, size, addresses, pages: RefCell::default() }
+    }
+
+    /// The value of `filesize`, which a process does not have.
+    pub(super) fn file_size(&self) -> Option<u64> {
+        self.addresses.is_none().then_some(self.size)
+    }
+
+    /// What a condition calls the place of the byte at `offset`.
+    pub(super) fn position_of(&self, offset: u64) -> u64 {
+        self.addresses.map_or(offset, |addresses| addresses.locate(offset).0)
+    }
+
+    /// The offsets of the bytes that follow one another from a condition's `position` on.
+    fn offsets_from(&self, position: i64) -> Option<Range<u64>> {
+        let position = u64::try_from(position).ok()?;
+        self.addresses.map_or(Some(position..self.size), |map| map.offsets_from(position))
     }
 
     pub(super) fn spend(&self, work: u64) -> Result<(), Suspension> {
@@ -52,8 +71,10 @@ impl<'a> ScriptContext<'a> {
         format: IntegerFormat,
         offset: i64,
     ) -> Result<Option<i64>, Suspension> {
-        let fits = |offset: &u64| offset + u64::from(format.width) <= self.size;
-        let Some(offset) = u64::try_from(offset).ok().filter(fits) else { return Ok(None) };
+        let fits = |offsets: &Range<u64>| offsets.start + u64::from(format.width) <= offsets.end;
+        let Some(Range { start: offset, .. }) = self.offsets_from(offset).filter(fits) else {
+            return Ok(None);
+        };
         if let Some(bytes) = self.modules.in_memory(offset, format.width.into()) {
             return Ok(format.decode(bytes));
         }

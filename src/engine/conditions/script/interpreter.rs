@@ -99,7 +99,7 @@ impl<'v, 'r, 'a> Interpreter<'v, 'r, 'a> {
             Node::Float(bits) => Some(f64::from_bits(*bits).into()),
             Node::Text(text) => Some(text[..].into()),
             Node::Regex(regex) => Some(Value::Regex(regex.forward().ok_or(Fault::Inconsistent)?)),
-            Node::FileSize => Some(self.context.size.into()),
+            Node::FileSize => self.context.file_size().map(Value::from),
             Node::Name(part) => {
                 Some(name_part(self.patterns.resolver.target.surroundings.path, *part).into())
             }
@@ -133,7 +133,7 @@ impl<'v, 'r, 'a> Interpreter<'v, 'r, 'a> {
                 let number = defined!(self.integer(number));
                 let found = defined!(strings::occurrence(self.patterns, pattern, number));
                 if matches!(node, Node::Offset(..)) {
-                    return Ok(Some(found.offset.into()));
+                    return Ok(Some(self.context.position_of(found.offset).into()));
                 }
                 let length = self.patterns.resolver.length(self.patterns.id(pattern)?, found)?;
                 Some(length.ok_or(Suspension::Blocked)?.into())

@@ -9,9 +9,14 @@ use crate::engine::second_look::{Knowledge, Obstacle};
 pub(super) fn count_within(
     patterns: &mut RulePatterns,
     index: u32,
-    [first, last]: [i64; 2],
+    [mut first, mut last]: [i64; 2],
     enough: usize,
 ) -> Result<usize, Suspension> {
+    if let Some(addresses) = patterns.resolver.target.addresses() {
+        let within = |last| addresses.offsets_of(first.max(0) as u64..=last);
+        let Some(offsets) = u64::try_from(last).ok().and_then(within) else { return Ok(0) };
+        (first, last) = (*offsets.start() as i64, *offsets.end() as i64);
+    }
     consult(patterns, index, 0, |found| {
         let listed = &found.matches;
         let before = listed.partition_point(|found| (found.offset as i64) < first);

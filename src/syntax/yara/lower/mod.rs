@@ -11,7 +11,7 @@ use boreal_parser::rule::Rule as Parse;
 use foldhash::HashMap;
 
 use super::namespace::Namespace;
-use super::{CompileBudget, YaraSettings, regex};
+use super::{CompileBudget, YaraReporting, YaraSettings, regex};
 use crate::modules::Type;
 use crate::rule::script::{self, IntegerFormat, MOST_DEPTH, Node, NodeId};
 use crate::rule::{Label, Pattern};
@@ -72,7 +72,10 @@ impl<'a> Lowering<'a> {
         for &global in globals.iter().filter(|&&global| global != index) {
             parts.push(self.reference(global)?);
         }
-        self.push(Node::All(parts))?;
+        let root = self.push(Node::All(parts))?;
+        if self.settings.reporting == YaraReporting::Unsatisfied {
+            self.push(Node::Unary(script::Unary::Not, root))?;
+        }
         Ok(self.lowered)
     }
 

@@ -1,13 +1,14 @@
 //! What a condition asks about strings: `$a`, `#a`, `@a` and `!a`.
 
 use boreal_parser::expression::{Expression, ExpressionKind, VariableSet};
+use boreal_parser::hex_string::Token;
 use boreal_parser::rule::{VariableDeclaration, VariableDeclarationValue};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{Lowering, RuleFrame};
 use crate::rule::script::{Bounds, Node};
 use crate::rule::{Anchor, Body, Identity, Label, Pattern, Placement};
-use crate::syntax::yara::strings;
+use crate::syntax::yara::{YaraReporting, strings};
 use crate::syntax::{Parsed, SyntaxProblem};
 
 /// The strings of one rule. Each becomes a pattern for each placement that it is used with.
@@ -186,6 +187,9 @@ impl<'a> Lowering<'a> {
             }
             self.pattern(string, None, strings)?;
         }
+        if strings.is_reported && self.settings.reporting != YaraReporting::Usual {
+            self.report_all_matches(strings)?;
+        }
         // In `$a at 0 and #a > 1`, the match at 0 is found by two patterns, and is reported by one.
         for (&(string, _), &pattern) in &strings.patterns {
             if strings.patterns.get(&(string, None)).is_some_and(|&anywhere| anywhere != pattern) {
@@ -193,6 +197,41 @@ impl<'a> Lowering<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Has the strings' matches listed as YARA lists them. It searches for each string everywhere,
+    /// unless that is a literal which is asked for at one offset alone.
+    fn report_all_matches(&mut self, strings: &mut Strings) -> Parsed<()> {
+        let asks_where = |node: &&Node| !matches!(node, Node::Found(_, None));
+        let located: HashSet<u32> =
+            self.lowered.nodes.iter().filter(asks_where).filter_map(Node::pattern).collect();
+        let mut uses = vec![Vec::new(); strings.declarations.len()];
+        for (&(string, placement), &pattern) in &strings.patterns {
+            uses[string].push((placement, pattern));
+        }
+        for (string, uses) in uses.into_iter().enumerate() {
+            let is_at_one_offset = matches!(uses[..], [(Some(Placement { slack: 0, .. }), _)]);
+            if is_at_one_offset && is_literal(&strings.declarations[string]) {
+                continue;
+            }
+            let anywhere = self.pattern(string, None, strings)?;
+            if let Some(label) = &mut self.lowered.labels[anywhere as usize] {
+                label.needs_all_matches = uses
+                    .iter()
+                    .any(|(placement, pattern)| placement.is_some() || located.contains(pattern));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn is_literal(declaration: &VariableDeclaration) -> bool {
+    match &declaration.value {
+        VariableDeclarationValue::Bytes(_) => declaration.modifiers.base64.is_none(),
+        VariableDeclarationValue::HexString(tokens) => {
+            tokens.iter().all(|token| matches!(token, Token::Byte(_)))
+        }
+        VariableDeclarationValue::Regex(_) => false,
     }
 }
 
@@ -203,5 +242,11 @@ fn label(index: usize, declaration: &VariableDeclaration) -> Label {
         }
         _ => None,
     };
-    Label { index: index as u32, identifier: format!("${}", declaration.name), first_before_xor }
+    Label {
+        index: index as u32,
+        identifier: format!("${}", declaration.name),
+        first_before_xor,
+        is_hex: matches!(declaration.value, VariableDeclarationValue::HexString(_)),
+        needs_all_matches: false,
+    }
 }
