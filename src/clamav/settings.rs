@@ -146,6 +146,7 @@ impl Settings {
             timeout,
             max_file_size: sizes.into_iter().filter_map(limit).min(),
             heuristics: self.heuristics(),
+            certificates: !self.disable_cert_check,
             image_hashes: self.scan_image && self.scan_image_fuzzy_hash,
             ..ScanOptions::default()
         }

@@ -3,7 +3,7 @@
 use super::alerts;
 use super::context::Level;
 use super::views::{SHARED_PIECE, Views};
-use crate::content::{self, FileType, Kind, Prose, Source};
+use crate::content::{self, Container, FileType, Kind, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Cause, Findings, Matcher, MatcherSettings, Reason, Rereading};
 use crate::rule::{Subject, Typed};
@@ -139,6 +139,8 @@ impl ContentScan {
             handlers.filter(|it| !it.is_covered_by(scanned_as.kind, scanned_as.prose)).collect();
         types.sort_unstable();
         types.dedup();
+        // To ClamAV, the object is now a member of what it was before.
+        let level = Level { ancestry: level.ancestry.within(Container::Other), ..level };
         for &file_type in &types {
             let content_type = ContentType::named(file_type).within_options(level);
             self.start(content_type, Rereading::Sized(bytes.size()));
@@ -150,9 +152,9 @@ impl ContentScan {
             let failure = fed.and(level.deadline.check().map_err(Reason::interrupted)).err();
             let mut more =
                 self.finish(failure.is_none().then_some(bytes), failure.is_none(), level);
+            // Alerts on its headers are dropped, since it never claimed to be of this type.
             more.detections.retain(|new| findings.detections.iter().all(|it| it.name != new.name));
             findings.detections.append(&mut more.detections);
-            // Its headers are no reason for an alert, since it never claimed to be of this type.
             findings.reasons.extend(more.reasons.into_iter().chain(failure));
         }
         level.options().unpack && types.iter().any(|file_type| file_type.is_opened_as_mail())

@@ -13,9 +13,12 @@ use super::outcome::Outcome;
 use crate::content::executable::pe::authenticode::{TrustStore, Unsigned};
 use crate::content::{NotKept, Source};
 use crate::engine::{Cause, Detection, Findings, Reason};
+use crate::unpack::Limits;
 
 /// The buffers for scanning the unsigned part of a certificate table, which is usually small.
 const MOST_IN_MEMORY: usize = 256 << 10;
+const MOST_EXPANDED: u64 = 1 << 20;
+const MOST_MEMBERS: u64 = 16;
 
 /// The certificates and catalogs that apply to a scan, unless they are turned off.
 pub(super) fn store(level: Level<'_>) -> Option<&TrustStore> {
@@ -60,7 +63,11 @@ fn is_harmless(Unsigned { headers, bytes }: &Unsigned, level: Level) -> bool {
     if bytes.is_empty() {
         return true;
     }
-    let options = ScanOptions { first: false, certificates: false, ..level.options().clone() };
+    // An honest table holds nothing to unpack, and reaching a limit here counts as a finding.
+    let limits =
+        Limits { max_expanded: MOST_EXPANDED, max_members: MOST_MEMBERS, ..level.options().limits };
+    let options =
+        ScanOptions { first: false, certificates: false, limits, ..level.options().clone() };
     let context = ScanContext { options, ..level.context.clone() };
     let mut workspace = Workspace::new(&context, MOST_IN_MEMORY);
     let mut scan = |rest: &[u8]| {

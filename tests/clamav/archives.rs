@@ -19,6 +19,7 @@ pub fn passwords() -> Vec<Case> {
     let mut cases = Vec::from(LOCKED.map(|zip| opened(zip, "A;Engine:81-255;0;secret\n")));
     cases.push(opened(LOCKED[0], "A;Engine:81-255,Container:CL_TYPE_ZIP;1;736563726574\n"));
     cases.push(opened(LOCKED[1], "A;Engine:81-255;0;other\nB;Engine:81-255;0;secret\r\n"));
+    cases.push(opened(archive!("locked-with-spaces.zip"), "A;Engine:81-255;0; two words \n"));
     cases
 }
 
@@ -39,7 +40,8 @@ fn wrong_passwords_leave_a_member_encrypted_and_do_not_hide_the_right_one() {
     }
 }
 
-/// `e` is empty. The 7z lists a folder, then `e`, `a` and `b`; the others list `a`, `e` and `b`.
+/// `e` is empty. The 7z lists a folder, then `e`, `a` and `b`; the others list `a`, `e` and `b`,
+/// which in the LHA archive come after a folder.
 pub fn listings() -> Vec<Case> {
     let listing = |archive, name, members: &[(&str, u8)], packed_size: &str| {
         let mut case = on(archive);

@@ -5,7 +5,6 @@ use crate::syntax::Parsed;
 use crate::syntax::entry::SignatureLine;
 
 pub(super) fn parse(entry: &mut SignatureLine<'_>) -> Parsed<()> {
-    // As in ClamAV, a password keeps its spaces, and ends at a semicolon.
     let fields: Vec<_> = entry.line.split(b';').take(4).collect();
     let [name, block, storage, written] = fields[..] else {
         return Err(entry.line.expected("`Name;Engine:81-255;0;password`"));
@@ -23,8 +22,9 @@ pub(super) fn parse(entry: &mut SignatureLine<'_>) -> Parsed<()> {
         return Err(container.unsupported("passwords for other archives than zip"));
     }
     let password = match storage.text {
-        b"0" => written.text.to_vec(),
-        b"1" => super::hex_bytes(written.trim())?,
+        // As in ClamAV, it keeps the spaces around it.
+        b"0" => entry.line.text.split(|&byte| byte == b';').nth(3).unwrap_or_default().to_vec(),
+        b"1" => super::hex_bytes(written)?,
         _ => return Err(storage.expected("`0` for a password as text, or `1` for one in hex")),
     };
     entry.supplement().passwords.push(password);

@@ -56,7 +56,8 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
     while header::is_plausible(input.peek(COMMON_FIELDS)?) {
         let header = LhaHeader::read(input)?;
         let entry = header.entry().listed_at(position);
-        position += 1;
+        let is_folder = &header.method == b"-lhd-";
+        position += u64::from(!is_folder);
         if !header.is_intact {
             members.note(Problem::damaged("the checksum of an LHA header is wrong"));
         }
@@ -69,7 +70,7 @@ fn open(input: &mut Input, members: &mut Members) -> Result<()> {
                 })?,
                 Err(problem) => members.refuse(entry, problem)?,
             }
-        } else {
+        } else if !is_folder {
             members.list(&entry)?;
         }
         data.pass(data.limit())?;
