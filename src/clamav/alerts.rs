@@ -8,7 +8,10 @@ use crate::scan::Report;
 
 /// A detection's name as ClamAV prints it, with `YARA.` and `.UNOFFICIAL` where they belong.
 pub(crate) fn printed_name(detection: &Detection) -> String {
-    format!("{}.UNOFFICIAL", detection.name())
+    // Only a YARA rule has an origin.
+    let prefix = if detection.origin.is_some() { "YARA." } else { "" };
+    let suffix = if detection.is_official { "" } else { ".UNOFFICIAL" };
+    format!("{prefix}{}{suffix}", detection.name())
 }
 
 impl Settings {
@@ -32,6 +35,9 @@ impl Settings {
 
     /// Whether ClamAV would have loaded the signature of this name.
     fn wants(&self, name: &str) -> bool {
+        if ["HTML.Phishing", "Email.Phishing"].iter().any(|start| name.starts_with(start)) {
+            return self.phishing_signatures;
+        }
         let Some(categories) = name.strip_prefix("PUA").filter(|_| self.detect_pua) else {
             return true;
         };

@@ -13,5 +13,5 @@ pub(crate) mod version;
 
 pub(crate) use alerts::printed_name;
 pub(crate) use cache::cache_folder;
-pub(crate) use options::ScanOption;
+pub(crate) use options::{NO_BYTECODE, ScanOption};
 pub(crate) use settings::{DEFAULT_DATABASE, Settings};

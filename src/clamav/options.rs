@@ -3,6 +3,8 @@
 use super::Settings;
 use super::value::{self, BadValue};
 
+pub(crate) const NO_BYTECODE: &str = "weir runs no bytecode signatures";
+
 /// One option that both programs have.
 pub(crate) struct ScanOption {
     /// Its key in `clamd.conf`.
@@ -127,6 +129,11 @@ impl ScanOption {
         matches!(self.effect, Switch(_) | IgnoredSwitch)
     }
 
+    /// Whether each use of it adds a value.
+    pub(crate) fn is_list(&self) -> bool {
+        matches!(self.effect, List(_))
+    }
+
     pub(crate) fn set(&self, settings: &mut Settings, text: &str) -> Result<(), BadValue> {
         match self.effect {
             Switch(field) => *field(settings) = value::boolean(text)?,
@@ -153,7 +160,7 @@ impl Settings {
                 "AlertPartitionIntersection",
                 "weir does not alert on partitions that overlap",
             ),
-            (self.bytecode_unsigned, "BytecodeUnsigned", "weir runs no bytecode signatures"),
+            (self.bytecode_unsigned, "BytecodeUnsigned", NO_BYTECODE),
             (
                 self.structured_data_detection,
                 "StructuredDataDetection",

@@ -119,7 +119,8 @@ impl Settings {
     /// A compiler for these files and folders. The caller gives it a cache.
     pub(crate) fn compiler(&self, sources: &[PathBuf]) -> Compiler {
         let mut compiler = Compiler::new();
-        compiler.pua(self.detect_pua);
+        compiler.pua(self.detect_pua).official_only(self.official_database_only);
+        compiler.subfolders(false).yara_on_views(true);
         for path in sources {
             compiler.add_path(path);
         }

@@ -89,8 +89,13 @@ pub(crate) fn ctime(time: SystemTime) -> String {
 
 /// The same in the machine's time zone, as ClamAV writes its dates.
 pub(crate) fn local_ctime(time: SystemTime) -> String {
+    ctime(as_local(time))
+}
+
+/// The time that reads in UTC as `time` does in the machine's time zone.
+pub(crate) fn as_local(time: SystemTime) -> SystemTime {
     let seconds = to_seconds(time);
-    ctime(from_seconds(seconds.saturating_add_signed(zone_offset(seconds))))
+    from_seconds(seconds.saturating_add_signed(zone_offset(seconds)))
 }
 
 /// How many seconds local time was ahead of UTC at a moment.

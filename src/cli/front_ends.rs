@@ -13,6 +13,7 @@ type FrontEnd = (&'static str, fn(Vec<OsString>) -> ExitCode);
 #[rustfmt::skip]
 const FRONT_ENDS: &[FrontEnd] = &[
     ("yara", super::yara::main),
+    ("clamscan", super::clamscan::main),
 ];
 
 /// Runs the front end that the process's arguments name, if any.

@@ -4,6 +4,7 @@
 //! defined once, and that definition also yields its `WEIR_*` variable, its key in the
 //! configuration file, its help, its completions and its entry in the manual page.
 
+mod clamscan;
 mod commands;
 mod compiler_subprocess;
 mod config;

@@ -9,6 +9,8 @@ mod scan;
 mod serve;
 mod watch;
 
+pub(super) use scan::surviving;
+
 use super::Global;
 use super::exit::CommandResult;
 

@@ -35,7 +35,7 @@ impl WalkEntry {
         WalkEntry { path, folder: None, follow: true, named: true }
     }
 
-    pub(super) fn found(path: PathBuf, folder: Option<Arc<OwnedFd>>, follow: bool) -> WalkEntry {
+    pub(crate) fn found(path: PathBuf, folder: Option<Arc<OwnedFd>>, follow: bool) -> WalkEntry {
         WalkEntry { path, folder, follow, named: false }
     }
 

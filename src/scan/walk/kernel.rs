@@ -20,6 +20,6 @@ const MADE_UP: [u32; 13] = [
     0x6573_5543, // fusectl
 ];
 
-pub(super) fn makes_up(folder: &Path) -> bool {
+pub(crate) fn makes_up(folder: &Path) -> bool {
     rustix::fs::statfs(folder).is_ok_and(|found| MADE_UP.contains(&(found.f_type as u32)))
 }

@@ -6,7 +6,7 @@
 mod entry;
 mod file_id;
 mod globs;
-mod kernel;
+pub(crate) mod kernel;
 mod options;
 mod own;
 mod parallel;

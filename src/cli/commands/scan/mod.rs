@@ -259,7 +259,10 @@ impl ScanRun<'_> {
 }
 
 /// Lets a panic cost one file and not the rest of the run.
-fn surviving(scanner: &mut Scanner, scan: impl FnOnce(&mut Scanner) -> Report) -> Report {
+pub(crate) fn surviving(
+    scanner: &mut Scanner,
+    scan: impl FnOnce(&mut Scanner) -> Report,
+) -> Report {
     catch_unwind(AssertUnwindSafe(|| scan(scanner))).unwrap_or_else(|_| {
         *scanner = scanner.clone();
         Report::failure("the scan panicked")
