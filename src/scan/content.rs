@@ -7,7 +7,7 @@ use crate::content::{self, Container, FileType, Kind, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Cause, Findings, Matcher, MatcherSettings, Reason, Rereading};
 use crate::rule::{Subject, Typed};
-use crate::unpack::HEAD_SIZE;
+use crate::unpack::{Family, HEAD_SIZE};
 
 /// What an object is, which decides the signatures and the views that it gets.
 #[derive(Clone, Copy)]
@@ -48,7 +48,8 @@ impl ContentType {
 
     /// Without views, if those are turned off.
     fn within_options(self, level: Level) -> ContentType {
-        if level.options().unpack { self } else { ContentType { prose: Prose::None, ..self } }
+        let has_views = level.options().unpack && !level.options().closed.has(Family::Html);
+        if has_views { self } else { ContentType { prose: Prose::None, ..self } }
     }
 
     /// Whether a second look at such an object or its views may need more than their two ends.

@@ -34,7 +34,7 @@ pub(super) enum ContainerDetector {
 impl ContainerDetector {
     /// For an object that starts with `head`, which is still to be fed.
     pub(super) fn new(head: &[u8], host: Host) -> ContainerDetector {
-        match unpack::recognise(head) {
+        match unpack::recognise_unless(head, host.closed) {
             Some(opener) => ContainerDetector::Found(DetectedContainer::Container(opener)),
             None => ContainerDetector::watching_from(0, host),
         }

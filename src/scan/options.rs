@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::automaton::Kernel;
 use crate::engine::{ExcerptSizes, MatcherSettings};
 use crate::heuristics::Heuristics;
-use crate::unpack::Limits;
+use crate::unpack::{Families, Limits};
 
 /// Settings for a [`Scanner`](super::Scanner). Start from [`ScanOptions::default`] and set fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,6 +46,8 @@ pub struct ScanOptions {
     /// Apply the `.crb` and `.cat` files that are loaded: pass a program whose signer they trust,
     /// and report one with a certificate that they block.
     pub certificates: bool,
+    /// The formats that are scanned only as plain bytes, which leaves an object complete.
+    pub(crate) closed: Families,
 }
 
 impl Default for ScanOptions {
@@ -67,6 +69,7 @@ impl Default for ScanOptions {
             heuristics: Heuristics::default(),
             image_hashes: true,
             certificates: true,
+            closed: Families::default(),
         }
     }
 }

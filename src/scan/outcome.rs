@@ -113,6 +113,9 @@ impl Outcome {
             Problem::Encrypted => {
                 (Cause::Encrypted, entry.map(|entry| Detail::EncryptedIn(entry.container)))
             }
+            Problem::EncryptedWhole(container) => {
+                (Cause::Encrypted, Some(Detail::EncryptedIn(*container)))
+            }
             Problem::Damaged(_) => (Cause::Unopenable, Some(Detail::Damaged)),
             Problem::UnsupportedHere(_) => (Cause::Unopenable, Some(Detail::OpenedByClamAv)),
             Problem::Unsupported(_) | Problem::Crashed => (Cause::Unopenable, None),

@@ -12,6 +12,7 @@ mod coverage;
 mod disk;
 mod document;
 mod embedded;
+mod family;
 mod fields;
 mod input;
 mod installer;
@@ -33,6 +34,7 @@ use cached::Cached;
 use coverage::Coverage;
 use embedded::Embedded;
 pub(crate) use embedded::{EmbeddedDetector, EmbeddedStart, Host};
+pub(crate) use family::{Families, Family};
 use input::{Input, read_fully};
 pub use limits::Limits;
 pub(crate) use limits::UnpackBudget;
@@ -43,7 +45,7 @@ use problem::Result;
 pub(crate) use problem::{Limit, Problem};
 use region::Region;
 
-/// How much of an object's start [`recognise`] wants. ISO 9660 has its magic number at 32 KiB.
+/// How much of an object's start [`recognise_unless`] wants. ISO 9660 has its magic number at 32 KiB.
 pub(crate) const HEAD_SIZE: usize = 36 << 10;
 
 /// One container format.
@@ -52,6 +54,10 @@ trait Format: Sync {
     fn recognises(&self, head: &[u8]) -> bool;
 
     fn opener(&self) -> Opener;
+
+    fn family(&self) -> Family {
+        Family::Archive
+    }
 }
 
 /// The way to a format's members.
@@ -94,11 +100,17 @@ static WITH_MAGIC: [&[&dyn Format]; 9] = [
 static WITH_LATE_START: &[&dyn Format] = &[&mail::Mime, &document::Pdf];
 
 /// How to open the object whose first [`HEAD_SIZE`] bytes are `head`, if it is a container.
-pub(crate) fn recognise(head: &[u8]) -> Option<Opener> {
+fn recognise(head: &[u8]) -> Option<Opener> {
+    recognise_unless(head, Families::default())
+}
+
+/// Like [`recognise`], but what is of a `closed` family is no container.
+pub(crate) fn recognise_unless(head: &[u8], closed: Families) -> Option<Opener> {
     let head = &head[..head.len().min(HEAD_SIZE)];
     let mut formats =
         WITH_ANY_START.into_iter().chain(WITH_MAGIC).chain([WITH_LATE_START]).flatten();
-    formats.find(|format| format.recognises(head)).map(|format| format.opener())
+    let format = formats.find(|format| format.recognises(head))?;
+    (!closed.has(format.family())).then(|| format.opener())
 }
 
 /// Reports a format whose magic number starts `head`, which is being read as another.
@@ -158,7 +170,7 @@ impl Seeking {
         let end = Members::new(budget, visitor).guard(|members| {
             let end =
                 (self.open)(region.with_coverage(self.has_gaps.then_some(&coverage)), members)?;
-            if self.has_gaps {
+            if self.has_gaps && !host.closed.has(Family::Archive) {
                 embedded::open_in_gaps(region, &coverage.gaps(1..end.min(region.size())), members)?;
             }
             let is_followed = end > 0 && appended::add_region(region.from(end), members)?;

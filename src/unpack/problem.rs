@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use crate::budget::Interrupt;
+use crate::content::Container;
 
 pub(super) type Result<T> = std::result::Result<T, Problem>;
 
@@ -12,6 +13,9 @@ pub(super) type Result<T> = std::result::Result<T, Problem>;
 pub(crate) enum Problem {
     #[error("encrypted")]
     Encrypted,
+    /// The same, where no member can be named and so only this tells the format.
+    #[error("encrypted")]
+    EncryptedWhole(Container),
     #[error("damaged: {0}")]
     Damaged(Cow<'static, str>),
     /// A format or a feature that ClamAV does not open either.
@@ -80,9 +84,14 @@ impl Problem {
         Problem::Damaged(error.to_string().into())
     }
 
+    /// Says, if this is encryption, that it is that of a whole `container`.
+    pub(super) fn of_whole(self, container: Container) -> Problem {
+        if self == Problem::Encrypted { Problem::EncryptedWhole(container) } else { self }
+    }
+
     /// Whether this is a fault of the bytes, as opposed to one of the scan.
     pub(crate) fn is_in_content(&self) -> bool {
-        *self == Problem::Encrypted || self.may_follow_a_wrong_guess()
+        matches!(self, Problem::Encrypted | Problem::EncryptedWhole(_)) || self.may_follow_a_wrong_guess()
     }
 
     /// Whether this is what comes of reading other data as a format that it only resembles.

@@ -13,7 +13,7 @@ use super::store::{Store, copy_to_sink};
 use super::trust;
 use crate::content::{HEAD_LENGTH, Kind, NotKept, Prose};
 use crate::engine::{Cause, Reason, Rereading};
-use crate::unpack::{self, EmbeddedStart, Flowing, Host, Opener};
+use crate::unpack::{self, EmbeddedStart, Family, Flowing, Host, Opener};
 
 /// A member with a recipe keeps this much of its head, so that reading its headers costs nothing.
 const LEAST_HEAD: usize = 64 << 10;
@@ -94,8 +94,10 @@ impl ObjectScan {
             self.host = Host::new(kind, prose, &head[..head.len().min(HEAD_LENGTH)]);
             self.host.wants_programs = level.database().catalog().depends_on_bounds;
             self.host.is_mail_text = level.is_mail_text;
+            self.host.closed = level.options().closed;
             self.detector = ContainerDetector::new(head, self.host);
             // A mail's text may be all of the mail, which would then be opened without end.
+            let is_named_mail = is_named_mail && !self.host.closed.has(Family::Mail);
             if is_named_mail && !level.is_mail_text && !self.has_opening() {
                 self.detector = ContainerDetector::Found(AS_MAIL);
             }

@@ -85,7 +85,7 @@ fn read_archive_fields(cursor: &mut Cursor, members: &mut Members) -> Result<()>
     loop {
         match cursor.pull_u32()? {
             END => return Ok(()),
-            ARCHIVE_ENCRYPTION => return Err(Problem::Encrypted),
+            ARCHIVE_ENCRYPTION => return Err(Problem::EncryptedWhole(Container::Egg)),
             // The field names the volume before, if there is one. Only the first can be read alone.
             SPLIT if read_field(cursor)?.1.le32(0) != 0 => return Err(ANOTHER_VOLUME),
             SPLIT => members.note(ANOTHER_VOLUME),

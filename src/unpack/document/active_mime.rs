@@ -7,7 +7,7 @@
 use super::deflated::{decodes, has_zlib_header, sized_zlib};
 use crate::content::Container;
 use crate::unpack::fields::Fields;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking};
 
 /// The format.
 pub(super) struct ActiveMime;
@@ -22,6 +22,10 @@ const SIZE_FIELD: u64 = 4;
 const LONGEST_HEADER: usize = 4 << 10;
 
 impl Format for ActiveMime {
+    fn family(&self) -> Family {
+        Family::Ole2
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         head.starts_with(MAGIC) && head.has(MAGIC.len(), b"\0\0")
     }

@@ -29,6 +29,7 @@ pub(super) static FORMATS: &[&dyn Format] = &[
     &protected_message::ProtectedMessage,
 ];
 
-/// PDF is not listed, since the search treats it specially.
-pub(super) static EMBEDDED: &[Embedded] =
-    &[ole2::EMBEDDED, percent_uri::embedded(b"data:"), percent_uri::embedded(b"DATA:")];
+// PDF is in neither of these, since the search treats it specially.
+pub(super) static EMBEDDED_OLE2: &[Embedded] = &[ole2::EMBEDDED];
+pub(super) static EMBEDDED_URIS: &[Embedded] =
+    &[percent_uri::embedded(b"data:"), percent_uri::embedded(b"DATA:")];

@@ -10,7 +10,7 @@ use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::input::Pull;
 use crate::unpack::limits::Overlap;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking};
 
 /// The format, in both its layouts.
 pub(super) struct OneNote;
@@ -31,6 +31,10 @@ const PACKAGE: u32 = 0x7a;
 const LARGE_LENGTH: u32 = 0x7fff;
 
 impl Format for OneNote {
+    fn family(&self) -> Family {
+        Family::OneNote
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         head.starts_with(SECTION)
     }

@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use super::archive::zip;
 use super::document::{open_data_uris, pdf};
-use super::{EmbeddedSearch, Members, Region, Result};
+use super::{EmbeddedSearch, Families, Family, Members, Region, Result};
 use crate::content::{Kind, Prose};
 pub(crate) use detector::{EmbeddedDetector, EmbeddedStart};
 use script::ScriptEncoding;
@@ -55,6 +55,8 @@ pub(crate) struct Host {
     pub(crate) wants_programs: bool,
     /// Whether the files that are encoded as text in it have been opened with the mail around it.
     pub(crate) is_mail_text: bool,
+    /// The formats that are not to be opened.
+    pub(crate) closed: Families,
 }
 
 impl Host {
@@ -63,7 +65,7 @@ impl Host {
         let is_text = prose != Prose::None || head.starts_with(b"#!");
         let script = is_text.then(|| ScriptEncoding::of(head)).flatten();
         let has_early_payload = script.is_some() && script::has_payload_line(head);
-        Host { kind, prose, script, has_early_payload, wants_programs: false, is_mail_text: false }
+        Host { kind, prose, script, has_early_payload, wants_programs: false, is_mail_text: false, closed: Families::default() }
     }
 }
 
@@ -78,7 +80,8 @@ pub(super) fn open(region: Region, search: EmbeddedSearch, members: &mut Members
     if has_uris {
         open_data_uris(region, members)?;
     }
-    members.guess(|members| match search.host.script {
+    let script = search.host.script.filter(|_| !search.host.closed.has(Family::Archive));
+    members.guess(|members| match script {
         Some(ScriptEncoding::Bytes) => script::open_payloads(region, has_uris, members),
         Some(ScriptEncoding::Utf16) => script::open_wide(region, members),
         None => Ok(()),
@@ -131,7 +134,7 @@ fn open_containers(region: Region, search: EmbeddedSearch, members: &mut Members
     // the headers inside it.
     let mut searched_through: Vec<(EmbeddedFormat, u64)> = Vec::new();
     while let Some(at) = cursor.find_by(SPAN, starts::find_in_block)? {
-        let (rest, start) = (region.from(at), starts::at(cursor.peek(SPAN)?));
+        let (rest, start) = (region.from(at), starts::at_unless(cursor.peek(SPAN)?, search.host.closed));
         let damage_before = members.budget.damage_count();
         searched_through.retain(|&(_, end)| end > at);
         let length = match start {

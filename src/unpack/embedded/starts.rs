@@ -7,7 +7,7 @@ use super::{Embedded, SPAN, program};
 use crate::unpack::archive::zip;
 use crate::unpack::document::pdf;
 use crate::unpack::fields::Fields;
-use crate::unpack::{archive, disk, document, installer, mail, package, stream};
+use crate::unpack::{Families, Family, archive, disk, document, installer, mail, package, stream};
 
 /// What starts at some place. All but the last need special care when they are opened.
 #[derive(Clone, Copy)]
@@ -40,6 +40,7 @@ struct Magic {
     offset: usize,
     starts: fn(&[u8]) -> bool,
     start: EmbeddedFormat,
+    family: Family,
 }
 
 struct MagicTable {
@@ -49,34 +50,31 @@ struct MagicTable {
 }
 
 static TABLE: LazyLock<MagicTable> = LazyLock::new(|| {
-    let first = |bytes, starts, start| Magic { bytes, offset: 0, starts, start };
+    let first = |bytes, starts, start, family| Magic { bytes, offset: 0, starts, start, family };
     let mut magics = vec![
-        first(b"PK\x03\x04", zip::is_local_header, EmbeddedFormat::Zip),
-        first(b"PK\x05\x06", zip::is_end_record, EmbeddedFormat::Zip),
-        first(b"%PDF", pdf::starts, EmbeddedFormat::Pdf),
-        first(b"MZ", program::starts_pe, EmbeddedFormat::Program),
-        first(b"\x7fELF", program::starts_elf, EmbeddedFormat::Program),
+        first(b"PK\x03\x04", zip::is_local_header, EmbeddedFormat::Zip, Family::Archive),
+        first(b"PK\x05\x06", zip::is_end_record, EmbeddedFormat::Zip, Family::Archive),
+        first(b"%PDF", pdf::starts, EmbeddedFormat::Pdf, Family::Pdf),
+        first(b"MZ", program::starts_pe, EmbeddedFormat::Program, Family::Pe),
+        first(b"\x7fELF", program::starts_elf, EmbeddedFormat::Program, Family::Elf),
     ];
-    let families = [
-        installer::EMBEDDED,
-        package::EMBEDDED,
-        document::EMBEDDED,
-        disk::EMBEDDED,
-        stream::EMBEDDED,
-    ];
-    let listed = |format: &Embedded, start| Magic {
-        bytes: format.magic,
-        offset: format.magic_offset,
-        starts: format.starts,
-        start,
+    let mut add = |formats: &'static [Embedded], start: fn(_) -> EmbeddedFormat, family| {
+        magics.extend(formats.iter().map(|format| Magic {
+            bytes: format.magic,
+            offset: format.magic_offset,
+            starts: format.starts,
+            start: start(format),
+            family,
+        }));
     };
-    magics.extend(
-        archive::EMBEDDED.iter().map(|format| listed(format, EmbeddedFormat::Archive(format))),
-    );
-    magics.extend(
-        families.into_iter().flatten().map(|format| listed(format, EmbeddedFormat::Other(format))),
-    );
-    magics.extend(mail::EMBEDDED.iter().map(|format| listed(format, EmbeddedFormat::Text(format))));
+    add(archive::EMBEDDED, EmbeddedFormat::Archive, Family::Archive);
+    add(installer::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
+    add(package::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
+    add(document::EMBEDDED_OLE2, EmbeddedFormat::Other, Family::Ole2);
+    add(document::EMBEDDED_URIS, EmbeddedFormat::Other, Family::Html);
+    add(disk::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
+    add(stream::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
+    add(mail::EMBEDDED, EmbeddedFormat::Text, Family::Mail);
     let prefilter = MagicPrefilter::new(&Vec::from_iter(magics.iter().map(|magic| magic.bytes)));
     let largest_offset = magics.iter().map(|magic| magic.offset).max().unwrap_or(0);
     MagicTable { magics, prefilter, largest_offset }
@@ -92,8 +90,14 @@ impl Magic {
 
 /// What starts `bytes`, which are at least a [`SPAN`] long unless the object ends with them.
 pub(super) fn at(bytes: &[u8]) -> Option<EmbeddedFormat> {
+    at_unless(bytes, Families::default())
+}
+
+/// Like [`at`], but blind to the families that are `closed`.
+pub(super) fn at_unless(bytes: &[u8], closed: Families) -> Option<EmbeddedFormat> {
     let span: [u8; SPAN] = bytes.array(0);
-    TABLE.magics.iter().find(|magic| magic.fits(&span)).map(|magic| magic.start)
+    let magic = TABLE.magics.iter().find(|magic| magic.fits(&span))?;
+    (!closed.has(magic.family)).then_some(magic.start)
 }
 
 /// The first start in `bytes` that has a whole [`SPAN`] there.

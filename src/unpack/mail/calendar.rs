@@ -11,7 +11,7 @@ use crate::unpack::codec::{self, blocks};
 use crate::unpack::fields::{Fields, starts_with_any_case};
 use crate::unpack::input::Pull;
 use crate::unpack::region::Cursor;
-use crate::unpack::{Entry, Format, Members, Opener, Region, Result, Seeking};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Region, Result, Seeking};
 
 pub(super) struct Calendar;
 
@@ -21,6 +21,10 @@ const LONGEST_MEDIA_TYPE: usize = 256;
 const NAME_PARAMETERS: [&[u8]; 4] = [b"x-filename", b"x-apple-filename", b"filename", b"x-label"];
 
 impl Format for Calendar {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         let text = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(head).trim_ascii_start();
         starts_with_any_case(text, b"BEGIN:VCALENDAR") || starts_with_any_case(text, b"BEGIN:VCARD")

@@ -10,7 +10,7 @@ use crate::content::Container;
 use crate::unpack::codec::{self, blocks};
 use crate::unpack::fields::Fields;
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Problem, Result};
+use crate::unpack::{Entry, Flowing, Family, Format, Input, Members, Opener, Problem, Result};
 
 /// A message in binary.
 pub(super) struct Cms;
@@ -102,6 +102,10 @@ fn content_type(input: &mut impl BufRead) -> Result<CmsContentType> {
 }
 
 impl Format for Cms {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, mut head: &[u8]) -> bool {
         head.starts_with(&[SEQUENCE]) && content_type(&mut head).is_ok()
     }
@@ -171,6 +175,10 @@ fn without_pem_line(head: &[u8]) -> &[u8] {
 }
 
 impl Format for TextCms {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         let text = without_pem_line(head).trim_ascii_start().part(0, TEXT_HEAD);
         // The tag of a sequence is written as `M`.

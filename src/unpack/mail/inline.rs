@@ -5,7 +5,7 @@ use crate::content::Container;
 use crate::unpack::fields::{Fields, number};
 use crate::unpack::input::Pull;
 use crate::unpack::region::Cursor;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking, codec};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec};
 
 pub(in crate::unpack) struct Inline;
 
@@ -13,6 +13,10 @@ pub(super) const LONGEST_LINE: usize = 1024;
 const YENC: &[u8] = b"=ybegin ";
 
 impl Format for Inline {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         file_name(head).is_some() || head.starts_with(YENC) || head.starts_with(binhex::BANNER)
     }

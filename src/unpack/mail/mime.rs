@@ -14,7 +14,7 @@ use crate::unpack::input::Pull;
 use crate::unpack::problem::Limit;
 use crate::unpack::region::Cursor;
 use crate::unpack::{
-    Entry, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, codec,
+    Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, codec,
 };
 
 pub(in crate::unpack) struct Mime;
@@ -45,6 +45,10 @@ const FIELDS: [&[u8]; 12] = [
 pub(crate) const MAIL: Opener = Opener::Seeking(Seeking::new(open));
 
 impl Format for Mime {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         header_start(head).is_some()
     }
@@ -55,6 +59,10 @@ impl Format for Mime {
 }
 
 impl Format for Multipart {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         first_boundary(head).is_some()
     }

@@ -5,7 +5,7 @@ use std::io::BufRead;
 use crate::content::Container;
 use crate::unpack::fields::{Fields, until_nul};
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking};
 
 pub(in crate::unpack) struct Tnef;
 
@@ -21,6 +21,10 @@ const OBJECT: u16 = 0x000d;
 const GUID_SIZE: u64 = 16;
 
 impl Format for Tnef {
+    fn family(&self) -> Family {
+        Family::Mail
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         head.starts_with(b"\x78\x9f\x3e\x22")
     }

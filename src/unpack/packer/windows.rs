@@ -9,7 +9,7 @@ use super::pattern::Code;
 use super::program::{PackedProgram, Stub};
 use super::{aspack, fsg, known, mew, petite, upack, upx, wwpack, yoda};
 use crate::content::Container;
-use crate::unpack::{Entry, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking};
 
 pub(super) struct PackedPe;
 
@@ -33,6 +33,10 @@ static UNPACKERS: &[&[PeUnpacker]] = &[
 ];
 
 impl Format for PackedPe {
+    fn family(&self) -> Family {
+        Family::Pe
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         Headers::of_file(head).is_some_and(|(_, headers)| {
             starts_in_unusual_place(&headers)

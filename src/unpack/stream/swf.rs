@@ -5,13 +5,17 @@ use std::io::Read;
 use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Flowing, Format, Input, Members, Opener, Result, codec};
+use crate::unpack::{Entry, Flowing, Family, Format, Input, Members, Opener, Result, codec};
 
 pub(in crate::unpack) struct Swf;
 
 const HEADER: usize = 8;
 
 impl Format for Swf {
+    fn family(&self) -> Family {
+        Family::Swf
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         // Text can start with these letters too, but goes on with neither of these.
         let is_zlib = head.byte(8) & 0x8f == 8 && u16::from_be_bytes(head.array(8)) % 31 == 0;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{MAGIC, OLD_MAGIC};
+use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::{Problem, Region, Result};
 
@@ -79,7 +80,7 @@ fn old_block(rest: Region) -> Result<Option<RarBlock>> {
     let fixed = rest.read(0, 36)?;
     let (kind, flags, size) = (fixed.byte(2), fixed.le16(3), fixed.le16(5));
     if kind == 0x73 && flags & 0x80 != 0 {
-        return Err(Problem::Encrypted);
+        return Err(Problem::EncryptedWhole(Container::Rar));
     }
     let is_file = matches!(kind, 0x74 | 0x7a);
     let low = if is_file || flags & 0x8000 != 0 { fixed.le32(7) } else { 0 };
@@ -99,7 +100,7 @@ fn block(rest: Region) -> Result<Option<RarBlock>> {
     }
     let (kind, flags) = (number(&mut fields), number(&mut fields));
     if kind == 4 {
-        return Err(Problem::Encrypted);
+        return Err(Problem::EncryptedWhole(Container::Rar));
     }
     let [_extra, data] = [1, 2].map(|flag| if flags & flag != 0 { number(&mut fields) } else { 0 });
     Ok((size > 0)

@@ -9,6 +9,7 @@ use sevenz_rust2::{Archive, Password};
 
 use super::coders::{self, Coder};
 use super::{MAGIC, START_HEADER, header_cost, problem};
+use crate::content::Container;
 use crate::unpack::input::Exactly;
 use crate::unpack::limits::Window;
 use crate::unpack::region::seek_target;
@@ -34,7 +35,7 @@ fn unpack(archive: Region, header: Region, memory: &mut Window) -> Result<Vec<u8
         return Ok(stored.into_owned());
     };
     if streams.coders.iter().any(|coder| coders::is_cipher(&coder.method)) {
-        return Err(Problem::Encrypted);
+        return Err(Problem::EncryptedWhole(Container::SevenZip));
     }
     let ([coder], size) = (&*streams.coders, streams.first_size) else {
         return Err(Problem::unsupported_here("a 7z header with several coders"));

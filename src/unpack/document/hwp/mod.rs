@@ -7,7 +7,7 @@ mod version3;
 use super::ole2;
 use crate::content::Container;
 use crate::unpack::fields::Fields;
-use crate::unpack::{Entry, Format, Members, Opener, Region, Result, Seeking};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Region, Result, Seeking};
 pub(super) use version3::Hwp3;
 
 /// An embedded object as all versions store it: a compound file after its 32-bit size.
@@ -16,6 +16,10 @@ pub(super) struct OleObject;
 const SIZE_FIELD: usize = 4;
 
 impl Format for OleObject {
+    fn family(&self) -> Family {
+        Family::Ole2
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         head.has(SIZE_FIELD, ole2::MAGIC)
     }

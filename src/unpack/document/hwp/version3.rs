@@ -9,7 +9,7 @@ use std::io::Read;
 use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::limits::Overlap;
-use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking, codec};
+use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec};
 
 /// The format.
 pub(in crate::unpack::document) struct Hwp3;
@@ -35,6 +35,10 @@ const CHARACTER_COUNT: usize = 1;
 const GROWTH: u64 = 64 << 10;
 
 impl Format for Hwp3 {
+    fn family(&self) -> Family {
+        Family::Hwp3
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         head.starts_with(SIGNATURE)
     }

@@ -19,7 +19,7 @@ use crate::unpack::fields::{Fields, join_path};
 use crate::unpack::input::Exactly;
 use crate::unpack::limits::Overlap;
 use crate::unpack::{
-    Embedded, Entry, Format, Members, Opener, Problem, Region, Result, UnpackBudget,
+    Embedded, Entry, Family, Format, Members, Opener, Problem, Region, Result, UnpackBudget,
 };
 use compound::{Compound, CompoundStream};
 use hwp::Hwp5;
@@ -42,6 +42,10 @@ const WORD_FLAGS: usize = 10;
 const WORD_IS_ENCRYPTED: u16 = 0x100;
 
 impl Format for Ole2 {
+    fn family(&self) -> Family {
+        Family::Ole2
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         head.starts_with(MAGIC)
     }
@@ -65,7 +69,7 @@ fn open(region: Region, members: &mut Members) -> Result<u64> {
         let entry = Entry { role, ..Entry::new(Container::Ole2, &*path).sized(stream.size) };
         members.add(entry, content.exactly(0, stream.size))?;
         let added = add_embedded(&compound, stream, content, &path, members);
-        members.tolerate(added)?;
+        members.tolerate(added.map_err(|problem| problem.of_whole(Container::Ole2)))?;
         if let Some(hwp) = hwp {
             hwp.add_content(content, &path, members)?;
         }

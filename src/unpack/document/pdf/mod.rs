@@ -14,9 +14,10 @@ use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 
+use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::problem::Limit;
-use crate::unpack::{Format, Members, Opener, Problem, Region, Result, Seeking, appended};
+use crate::unpack::{Family, Format, Members, Opener, Problem, Region, Result, Seeking, appended};
 use index::{Lock, PdfIndex};
 use objects::PdfObjects;
 use streams::PdfStreams;
@@ -29,6 +30,10 @@ const TRAILER: &[u8] = b"startxref";
 const TOO_LONG: Limit = Limit::Fixed("a PDF object is too long to be read in full");
 
 impl Format for Pdf {
+    fn family(&self) -> Family {
+        Family::Pdf
+    }
+
     /// Viewers look this far for the header.
     fn recognises(&self, head: &[u8]) -> bool {
         MAGIC.find(head.part(0, 1024 + 5)).is_some()
@@ -69,7 +74,7 @@ pub(in crate::unpack) fn open_embedded(rest: Region, members: &mut Members) -> R
 fn add_objects(file: Region, members: &mut Members) -> Result<()> {
     let index = PdfIndex::read(file, members.budget.reserve(0)?)?;
     if matches!(index.lock, Lock::Closed) {
-        members.note(Problem::Encrypted);
+        members.note(Problem::EncryptedWhole(Container::Pdf));
     }
     let mut streams = PdfStreams::new(file, index, members.budget)?;
     let mut objects = PdfObjects::new(file);

@@ -12,7 +12,7 @@ use std::io::{BufRead, Read};
 use super::deflated::{decodes, has_zlib_header};
 use crate::content::Container;
 use crate::unpack::fields::Fields;
-use crate::unpack::{Entry, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result};
+use crate::unpack::{Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result};
 use crate::unpack::{Seeking, codec};
 use dialect::{Dialect, Holding, Identification};
 use encoding::{Narrowed, Utf16};
@@ -25,6 +25,10 @@ const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 
 impl Format for Xml {
+    fn family(&self) -> Family {
+        Family::XmlDocument
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         let narrowed: Option<Vec<u8>> = Utf16::of(head).map(|order| order.narrow(head).collect());
         let text = narrowed.as_deref().unwrap_or(head);

@@ -25,7 +25,7 @@ use crate::unpack::codec::blocks;
 use crate::unpack::fields::Fields;
 use crate::unpack::packer::BAD_DATA;
 use crate::unpack::{
-    Entry, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, UnpackBudget,
+    Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, UnpackBudget,
 };
 
 /// The first block of a program lies this close after its headers. Only notes come between.
@@ -41,6 +41,10 @@ const COPY_SIZE: u64 = 64 << 10;
 pub(in crate::unpack) struct PackedElf;
 
 impl Format for PackedElf {
+    fn family(&self) -> Family {
+        Family::Elf
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         ElfLayout::read(head).is_some_and(|layout| {
             layout.section_count <= FEW_SECTIONS

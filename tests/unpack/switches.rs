@@ -1,0 +1,100 @@
+//! ClamAV's options that turn formats off or alert on what is encrypted, given to `weir clamscan`.
+
+use md5::{Digest, Md5};
+
+use crate::build::documents::{self, encrypted_pdf, hwp, password, xml};
+use crate::build::{archive, join, office, stream, text, zip};
+use crate::support::{MARKER, Sandbox};
+
+/// A sandbox whose signature is the digest of the content that it returns, so that only an opened
+/// container matches.
+fn sandbox() -> (Sandbox, Vec<u8>) {
+    let (sandbox, content) = (Sandbox::new(), format!("{MARKER}\0").repeat(40).into_bytes());
+    let digest = hex::encode(Md5::digest(&content));
+    sandbox.write("test.hdb", format!("{digest}:{}:Test.Content\n", content.len()));
+    (sandbox, content)
+}
+
+#[test]
+fn each_switch_closes_its_own_formats_and_no_others() {
+    let (sandbox, content) = sandbox();
+    let (zip, compound) = (zip::zip(&[("a", &content)]), office::compound(&[("a", &content)]));
+    let pdf = text::pdf(&[&text::pdf_stream("/Filter /FlateDecode", &stream::zlib(&content))]);
+    let page = format!("<html><img src=\"data:image/png;base64,{}\"></html>", text::base64(&content));
+    let embedded = |container: &[u8]| join(&[&[1; 5000], container]);
+    let files = [
+        ("archive-gzip", stream::gzip(&content)),
+        ("archive-zip", zip.clone()),
+        ("archive-embedded", embedded(&zip)),
+        ("html-uri", page.into_bytes()),
+        ("hwp3-file", hwp::version3(&content, true)),
+        ("mail-mime", text::mail("a", &content)),
+        ("mail-uuencoded", text::uuencode("a", &content).into_bytes()),
+        ("ole2-file", compound.clone()),
+        ("ole2-embedded", embedded(&compound)),
+        ("onenote-file", documents::web_one_note(&content)),
+        ("pdf-file", pdf.clone()),
+        ("pdf-embedded", embedded(&pdf)),
+        ("xmldocs-word", xml::word(&content).into_bytes()),
+    ];
+    files.iter().for_each(|(name, bytes)| _ = sandbox.write(format!("files/{name}"), bytes));
+    for family in ["archive", "html", "hwp3", "mail", "ole2", "onenote", "pdf", "swf", "xmldocs"] {
+        let run = sandbox.run(&format!("clamscan -d test.hdb --scan-{family}=no files")).exits(1);
+        for (name, _) in &files {
+            let is_clean = run.stdout.contains(&format!("files/{name}: OK\n"));
+            assert_eq!(is_clean, name.starts_with(family), "{name} without {family}: {run:#?}");
+        }
+    }
+}
+
+#[test]
+fn the_formats_that_change_their_content_have_switches_too() {
+    let (sandbox, content) = sandbox();
+    sandbox.write("test.ndb", format!("Test.Marker:0:*:{}\n", hex::encode(MARKER)));
+    sandbox.write("movie", stream::swf(&content));
+    sandbox.write("text", format!("some words and {}", MARKER.to_uppercase()));
+    for (flag, file) in [("scan-swf", "movie"), ("normalize", "text"), ("scan-html", "text")] {
+        sandbox.run(&format!("clamscan -d test.ndb --{flag}=yes {file}")).exits(1);
+        sandbox.run(&format!("clamscan -d test.ndb --{flag}=no {file}")).exits(0);
+    }
+}
+
+#[test]
+fn encryption_is_an_alert_by_format_on_request() {
+    let (sandbox, content) = sandbox();
+    let member = zip::Member { flags: 1, ..zip::Member::new("a", &content, 8, vec![0xff; 60]) };
+    for (file, kind, format) in [
+        (zip::of(&[member]), "archive", "Zip"),
+        (archive::rar(4, &[("a", b"enciphered bytes")]), "archive", "RAR"),
+        (encrypted_pdf::with_link(4, "secret", &content), "doc", "PDF"),
+        (password::standard("secret", &content), "doc", "OLE2"),
+    ] {
+        sandbox.write("file", file);
+        let run = |flag: &str| sandbox.run(&format!("clamscan -d test.hdb --no-summary {flag} file"));
+        let alert = format!("file: Heuristics.Encrypted.{format} FOUND\n");
+        assert_eq!(run("--alert-encrypted").exits(1).stdout, alert);
+        assert_eq!(run(&format!("--alert-encrypted-{kind}")).exits(1).stdout, alert);
+        let other = if kind == "doc" { "archive" } else { "doc" };
+        run(&format!("--alert-encrypted-{other}")).exits(0).says("encrypted");
+    }
+}
+
+#[test]
+fn each_limit_is_an_alert_of_its_own_name_on_request() {
+    let (sandbox, content) = sandbox();
+    let inner = zip::zip(&[("a", &[0; 9000]), ("b", b"second"), ("c", &content)]);
+    sandbox.write("file", stream::gzip(&inner));
+    for (limit, name) in [
+        ("filesize=20", "FileSize"),
+        ("scansize=20", "ScanSize"),
+        ("scansize=1k", "ScanSize"),
+        ("files=4", "Files"),
+        ("recursion=2", "Recursion"),
+    ] {
+        let run = |flag| sandbox.run(&format!("clamscan -d test.hdb --max-{limit} {flag} file"));
+        let alert = format!("file: Heuristics.Limits.Exceeded.Max{name} FOUND\n");
+        assert!(run("--alert-exceeds-max").exits(1).stdout.starts_with(&alert), "{limit}");
+        run("").exits(0).says("Not scanned in full");
+    }
+    sandbox.run("clamscan -d test.hdb --max-files=5 --max-recursion=3 file").exits(1);
+}
