@@ -17,7 +17,7 @@ pub(crate) fn cache_folder() -> Option<PathBuf> {
     // After `su` or `sudo -E`, these may name another user's home, where nothing is to be made.
     let home = variable("HOME").filter(|home| home.metadata().is_ok_and(|it| is_ours(&it)));
     let usual = [variable("XDG_CACHE_HOME"), home.map(|home| home.join(".cache"))];
-    let temporary = [Some("/var/tmp".into()), variable("TMPDIR"), Some("/tmp".into())];
+    let temporary = [variable("TMPDIR"), Some("/var/tmp".into()), Some("/tmp".into())];
     let name = format!("weir-cache-{}", geteuid().as_raw());
     let usual = usual.into_iter().flatten().map(|all| all.join("weir"));
     let temporary = temporary.into_iter().flatten().filter(|all| keeps_others_out(all));
@@ -44,4 +44,25 @@ fn is_private(folder: &Path) -> bool {
     made.and_then(|()| folder.symlink_metadata()).is_ok_and(|metadata| {
         metadata.is_dir() && is_ours(&metadata) && metadata.mode() & 0o022 == 0
     }) && access(folder, Access::WRITE_OK).is_ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs::{Permissions, set_permissions};
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
+    use super::*;
+
+    #[test]
+    fn no_folder_is_used_that_another_user_could_change() {
+        let folder = tempfile::tempdir().unwrap();
+        let (cache, link) = (folder.path().join("cache"), folder.path().join("link"));
+        assert!(is_private(&cache) && keeps_others_out(&cache));
+        symlink(&cache, &link).unwrap();
+        assert!(!is_private(&link));
+        set_permissions(&cache, Permissions::from_mode(0o777)).unwrap();
+        assert!(!is_private(&cache) && !keeps_others_out(&cache));
+        set_permissions(&cache, Permissions::from_mode(0o1777)).unwrap();
+        assert!(!is_private(&cache) && keeps_others_out(&cache));
+    }
 }

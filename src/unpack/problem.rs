@@ -91,7 +91,8 @@ impl Problem {
 
     /// Whether this is a fault of the bytes, as opposed to one of the scan.
     pub(crate) fn is_in_content(&self) -> bool {
-        matches!(self, Problem::Encrypted | Problem::EncryptedWhole(_)) || self.may_follow_a_wrong_guess()
+        matches!(self, Problem::Encrypted | Problem::EncryptedWhole(_))
+            || self.may_follow_a_wrong_guess()
     }
 
     /// Whether this is what comes of reading other data as a format that it only resembles.

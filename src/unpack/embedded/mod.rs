@@ -65,7 +65,15 @@ impl Host {
         let is_text = prose != Prose::None || head.starts_with(b"#!");
         let script = is_text.then(|| ScriptEncoding::of(head)).flatten();
         let has_early_payload = script.is_some() && script::has_payload_line(head);
-        Host { kind, prose, script, has_early_payload, wants_programs: false, is_mail_text: false, closed: Families::default() }
+        Host {
+            kind,
+            prose,
+            script,
+            has_early_payload,
+            wants_programs: false,
+            is_mail_text: false,
+            closed: Families::default(),
+        }
     }
 }
 
@@ -134,7 +142,8 @@ fn open_containers(region: Region, search: EmbeddedSearch, members: &mut Members
     // the headers inside it.
     let mut searched_through: Vec<(EmbeddedFormat, u64)> = Vec::new();
     while let Some(at) = cursor.find_by(SPAN, starts::find_in_block)? {
-        let (rest, start) = (region.from(at), starts::at_unless(cursor.peek(SPAN)?, search.host.closed));
+        let (rest, start) =
+            (region.from(at), starts::at_unless(cursor.peek(SPAN)?, search.host.closed));
         let damage_before = members.budget.damage_count();
         searched_through.retain(|&(_, end)| end > at);
         let length = match start {

@@ -10,7 +10,7 @@ use crate::content::Container;
 use crate::unpack::codec::{self, blocks};
 use crate::unpack::fields::Fields;
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Flowing, Family, Format, Input, Members, Opener, Problem, Result};
+use crate::unpack::{Entry, Family, Flowing, Format, Input, Members, Opener, Problem, Result};
 
 /// A message in binary.
 pub(super) struct Cms;

@@ -5,7 +5,9 @@ use crate::content::Container;
 use crate::unpack::fields::{Fields, number};
 use crate::unpack::input::Pull;
 use crate::unpack::region::Cursor;
-use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec};
+use crate::unpack::{
+    Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec,
+};
 
 pub(in crate::unpack) struct Inline;
 

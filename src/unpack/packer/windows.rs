@@ -9,7 +9,9 @@ use super::pattern::Code;
 use super::program::{PackedProgram, Stub};
 use super::{aspack, fsg, known, mew, petite, upack, upx, wwpack, yoda};
 use crate::content::Container;
-use crate::unpack::{Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{
+    Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking,
+};
 
 pub(super) struct PackedPe;
 

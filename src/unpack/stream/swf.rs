@@ -5,7 +5,7 @@ use std::io::Read;
 use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::input::Pull;
-use crate::unpack::{Entry, Flowing, Family, Format, Input, Members, Opener, Result, codec};
+use crate::unpack::{Entry, Family, Flowing, Format, Input, Members, Opener, Result, codec};
 
 pub(in crate::unpack) struct Swf;
 

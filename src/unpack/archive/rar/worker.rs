@@ -238,7 +238,9 @@ impl RarWorker {
             // The crate is built without its ciphers, and reading needs no other optional feature.
             (Error::FeatureDisabled { .. } | Error::UnsupportedEncryption { .. }, _)
             | (Error::Rar50Crypto(_), _)
-            | (_, ErrorKind::PasswordRequired | ErrorKind::BadPassword) => Problem::EncryptedWhole(Container::Rar),
+            | (_, ErrorKind::PasswordRequired | ErrorKind::BadPassword) => {
+                Problem::EncryptedWhole(Container::Rar)
+            }
             (_, ErrorKind::ResourceLimit) => self.limit.into(),
             (_, ErrorKind::ChecksumMismatch) => Problem::damaged("the checksum is wrong"),
             // ClamAV has RAR's own decoder, which lacks nothing.

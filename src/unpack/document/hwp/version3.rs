@@ -9,7 +9,9 @@ use std::io::Read;
 use crate::content::Container;
 use crate::unpack::fields::Fields;
 use crate::unpack::limits::Overlap;
-use crate::unpack::{Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec};
+use crate::unpack::{
+    Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec,
+};
 
 /// The format.
 pub(in crate::unpack::document) struct Hwp3;

@@ -25,7 +25,8 @@ use crate::unpack::codec::blocks;
 use crate::unpack::fields::Fields;
 use crate::unpack::packer::BAD_DATA;
 use crate::unpack::{
-    Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking, UnpackBudget,
+    Entry, Family, Format, HEAD_SIZE, Members, Opener, Problem, Region, Result, Seeking,
+    UnpackBudget,
 };
 
 /// The first block of a program lies this close after its headers. Only notes come between.
