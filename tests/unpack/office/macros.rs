@@ -22,11 +22,7 @@ fn project() -> Vec<(String, Vec<u8>)> {
 
 fn documents() -> AlertTable {
     let with_vba = compound_with(&project());
-    let with_vba = [
-        zip(&[(TYPES, b"<Types/>"), ("word/vbaProject.bin", &with_vba)]),
-        with_vba,
-        compound(&[("_VBA_PROJECT", b"compiled code only"), ("dir", b"unreadable")]),
-    ];
+    let with_vba = [zip(&[(TYPES, b"<Types/>"), ("word/vbaProject.bin", &with_vba)]), with_vba];
     let without = [
         compound(&[("Workbook", &workbook(&picture_records(b"picture")))]),
         compound(&[("WordDocument", b"text"), ("Macros/PROJECT", b"left over")]),
@@ -50,5 +46,9 @@ fn macros_that_clamav_overlooks_raise_an_alert_too() {
     ];
     let mut source_only = project();
     source_only.retain(|(path, _)| !path.ends_with("_VBA_PROJECT"));
-    table().raising(EXCEL_4, macro_sheets).raising(VBA, [compound_with(&source_only)]).check_weir();
+    let without_source = compound(&[("_VBA_PROJECT", b"compiled code"), ("dir", b"unreadable")]);
+    table()
+        .raising(EXCEL_4, macro_sheets)
+        .raising(VBA, [compound_with(&source_only), without_source])
+        .check_weir();
 }
