@@ -6,7 +6,7 @@ pub mod executables;
 use std::fs;
 use std::path::Path;
 
-use executables::{Elf, MachO, Pe, Signer};
+use executables::{Assembly, Elf, MachO, Pe, Signer};
 use sha2::{Digest, Sha256};
 use weirscan::Compiler;
 use weirscan_fuzz::build::FAMILIES;
@@ -67,6 +67,7 @@ fn main() {
     for is_64_bit in [false, true] {
         let text = vec![0x90; 16];
         add("executables", pe(is_64_bit).bytes());
+        add("executables", Assembly { is_64_bit, ..Assembly::default() }.bytes());
         add("executables", Elf { is_64_bit, text: text.clone(), ..Elf::default() }.bytes());
         add("executables", MachO { is_64_bit, is_power_pc: true, text, entry: 0 }.bytes());
     }

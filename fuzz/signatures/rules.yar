@@ -1,5 +1,7 @@
+import "dotnet"
 import "elf"
 import "hash"
+import "macho"
 import "math"
 import "pe"
 
@@ -42,4 +44,15 @@ rule elf_tables {
     for any s in elf.sections : (s.name == "x") or
     for any d in elf.dynamic : (d.val == 99) or
     for any s in elf.symtab : (s.name == "x")
+}
+
+rule dotnet_tables {
+  condition:
+    dotnet.typelib == "x" or dotnet.number_of_guids == 99 or dotnet.number_of_constants == 99 or
+    dotnet.number_of_user_strings == 99 or dotnet.number_of_classes == 99
+}
+
+rule macho_tables {
+  condition:
+    macho.entry_point == 1 or macho.entry_point_for_arch(macho.CPU_TYPE_X86) == 1
 }

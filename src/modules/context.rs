@@ -4,9 +4,10 @@ use std::cell::{OnceCell, RefCell};
 use std::io;
 use std::ops::Range;
 
-use super::{FieldArguments, elf, hash, math, pe};
+use super::{FieldArguments, dotnet, elf, hash, macho, math, pe};
 use crate::budget::{Exhausted, WorkBudget};
 use crate::content::Source;
+use crate::content::executable::{Allowance, Reader};
 
 /// Why a value that came out as undefined may not really be.
 #[derive(Debug, thiserror::Error)]
@@ -16,6 +17,12 @@ pub(crate) enum Interruption {
     #[error(transparent)]
     Exhausted(Exhausted),
 }
+
+/// What a parser made of a table, or that the table outgrew its [`Allowance`].
+pub(super) type BoundedMemo<T> = OnceCell<Option<Result<T, TooLarge>>>;
+
+/// Stands for a table that is too large to keep in memory.
+pub(super) struct TooLarge;
 
 /// The object's bytes, and what has been worked out about them so far.
 ///
@@ -29,6 +36,8 @@ pub(crate) struct ModuleContext<'s> {
     pub(super) histogram: math::Memo,
     pub(super) pe: pe::Memo,
     pub(super) elf: elf::Memo,
+    pub(super) dotnet: dotnet::Memo,
+    pub(super) macho: macho::Memo,
 }
 
 impl<'s> ModuleContext<'s> {
@@ -41,6 +50,8 @@ impl<'s> ModuleContext<'s> {
             histogram: math::Memo::default(),
             pe: pe::Memo::default(),
             elf: elf::Memo::default(),
+            dotnet: dotnet::Memo::default(),
+            macho: macho::Memo::default(),
         }
     }
 
@@ -65,6 +76,21 @@ impl<'s> ModuleContext<'s> {
         }
         let value = work_out();
         self.interruption.borrow().is_none().then(|| memo.get_or_init(|| value))?.as_ref()
+    }
+
+    /// Like [`ModuleContext::remember`], for a table that a file can make vast. Such a one is tried
+    /// once, and is then too much work for each rule that asks, so the scan is incomplete.
+    pub(super) fn remember_bounded<'m, T>(
+        &self,
+        memo: &'m BoundedMemo<T>,
+        parse: impl FnOnce(&Reader, &Allowance) -> Option<T>,
+    ) -> Option<&'m T> {
+        let parsed = self.remember(memo, || {
+            let allowance = Allowance::new();
+            let table = parse(&Reader::new(self), &allowance);
+            if allowance.is_exceeded() { Some(Err(TooLarge)) } else { table.map(Ok) }
+        });
+        parsed?.as_ref().inspect_err(|_| _ = self.spend(u64::MAX)).ok()
     }
 
     /// The first thing that went wrong since the last call.

@@ -91,6 +91,28 @@ impl Field {
     }
 }
 
+/// An integer field, or a `text` one, that is `$member` of what `$find` gives.
+macro_rules! member {
+    (text, $path:expr, $find:expr, $member:ident) => {
+        Field::text($path, |context, given| Some((&$find(context, given)?.$member).into()))
+    };
+    ($path:expr, $find:expr, $($member:ident).+) => {
+        Field::integer($path, |context, given| Some($find(context, given)?.$($member).+.into()))
+    };
+}
+pub(super) use member;
+
+/// Like [`member`], for a member that is an `Option`.
+macro_rules! optional_member {
+    (text, $path:expr, $find:expr, $member:ident) => {
+        Field::text($path, |context, given| Some($find(context, given)?.$member.as_ref()?.into()))
+    };
+    ($path:expr, $find:expr, $member:ident) => {
+        Field::integer($path, |context, given| Some($find(context, given)?.$member?.into()))
+    };
+}
+pub(super) use optional_member;
+
 /// A field in a stored condition. It is stored by name, so tables may be reordered and extended.
 #[derive(Clone, Copy)]
 pub(crate) struct FieldRef(pub(crate) &'static Field);

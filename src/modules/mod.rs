@@ -5,10 +5,12 @@
 
 mod console;
 mod context;
+mod dotnet;
 mod elf;
 mod entry_point;
 mod field;
 mod hash;
+mod macho;
 mod math;
 mod pe;
 mod string;
@@ -32,9 +34,11 @@ pub(crate) struct Module {
 
 static MODULES: &[&Module] = &[
     &console::MODULE,
+    &dotnet::MODULE,
     &elf::MODULE,
     &entry_point::MODULE,
     &hash::MODULE,
+    &macho::MODULE,
     &math::MODULE,
     &pe::MODULE,
     &string::MODULE,

@@ -98,6 +98,12 @@ impl<'a> From<&'a [u8]> for Value<'a> {
     }
 }
 
+impl<'a> From<&'a Vec<u8>> for Value<'a> {
+    fn from(text: &'a Vec<u8>) -> Self {
+        text.as_slice().into()
+    }
+}
+
 impl From<Vec<u8>> for Value<'_> {
     fn from(text: Vec<u8>) -> Self {
         Value::Text(Cow::Owned(text))

@@ -69,9 +69,9 @@ fn a_broken_rule_takes_only_those_that_depend_on_it() {
 #[test]
 fn a_module_that_is_lacking_costs_only_the_rules_that_use_it() {
     let sandbox = with_rules(
-        "import \"dotnet\" rule net { condition: dotnet.is_dotnet } rule plain { condition: true }",
+        "import \"dex\" rule app { condition: dex.header.file_size } rule plain { condition: true }",
     );
-    assert_eq!(found(&scan(&sandbox, "x").says("dotnet module")), ["plain"]);
+    assert_eq!(found(&scan(&sandbox, "x").says("dex module")), ["plain"]);
 }
 
 #[test]

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use object::elf::{PT_DYNAMIC, SHN_LORESERVE};
 
+use super::field::member;
 use super::{Field, FieldArguments, Module, ModuleContext, Value};
 use crate::content::executable::Reader;
 use crate::content::executable::elf::{Dynamic, Elf, ElfSegment, Section};
@@ -21,14 +22,6 @@ pub(super) static MODULE: Module = Module {
 
 /// The work of reading one entry of a table that is not kept in memory.
 const READ_COST: u64 = 64;
-
-/// A field that is `$member` of what `$find` gives.
-macro_rules! member {
-    ($path:expr, $find:expr, $($member:ident).+) => {
-        Field::integer($path, |context, given| Some($find(context, given)?.$($member).+.into()))
-    };
-}
-use member;
 
 const FIELDS: &[Field] = &[
     member!("elf.type", file, file_type),

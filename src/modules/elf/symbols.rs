@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use object::elf::{SHT_DYNSYM, SHT_STRTAB, SHT_SYMTAB};
 
-use super::{READ_COST, header, member, sections, string};
+use super::{READ_COST, header, sections, string};
 use crate::content::executable::Reader;
 use crate::content::executable::elf::{Section, Symbol};
 use crate::content::{Algorithm, Digest};
 use crate::modules::Type::Text;
+use crate::modules::field::member;
 use crate::modules::{Field, FieldArguments, ModuleContext, Value};
 
 /// The most memory that the names in `import_md5` may take.

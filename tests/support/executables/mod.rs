@@ -1,11 +1,13 @@
 //! Small, inert executables to scan.
 
 pub mod authenticode;
+mod dotnet;
 mod elf;
 mod macho;
 mod pe;
 mod signature;
 
+pub use dotnet::{Assembly, Column};
 pub use elf::Elf;
 pub use macho::MachO;
 pub use pe::Pe;

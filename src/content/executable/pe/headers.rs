@@ -18,6 +18,8 @@ pub(crate) enum Directory {
     Certificates = 4,
     Debug = 6,
     DelayedImports = 13,
+    /// Where the description of a .NET assembly starts.
+    CliHeader = 14,
 }
 
 pub(crate) struct Pe {

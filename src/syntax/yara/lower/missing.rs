@@ -5,10 +5,8 @@ use crate::syntax::SkipCause;
 /// Why rules that use a module which weir lacks are skipped.
 pub(super) fn module(name: &str) -> SkipCause {
     SkipCause::Unsupported(match name {
-        "dotnet" => "YARA rules that use the dotnet module",
         "cuckoo" => "YARA rules that use the cuckoo module",
         "magic" => "YARA rules that use the magic module",
-        "macho" => "YARA rules that use the macho module",
         "dex" => "YARA rules that use the dex module",
         _ => "YARA rules that use a module unknown to YARA 4.5",
     })

@@ -1,11 +1,10 @@
-//! The sections and entry point of a Mach-O file.
+//! The sections and entry point of a Mach-O file, as ClamAV finds them.
 
 use object::Endianness;
 use object::macho::{self, LoadCommand, MachHeader32, SegmentCommand32, SegmentCommand64};
 use object::read::macho::{Section, Segment};
 
-use super::Extent;
-use super::reader::Reader;
+use crate::content::executable::{Extent, Reader};
 
 const MAX_COMMANDS: u32 = 1024;
 const MAX_SECTIONS_IN_SEGMENT: u32 = 255;
@@ -18,7 +17,7 @@ struct Mapping {
 
 /// The entry point and the sections. ClamAV reads the entry point of PowerPC programs only and
 /// takes it for 0 in all others, so that is what signatures count from.
-pub(super) fn layout(reader: &Reader) -> Option<(u64, Vec<Extent>)> {
+pub(in crate::content::executable) fn layout(reader: &Reader) -> Option<(u64, Vec<Extent>)> {
     let header: MachHeader32<Endianness> = reader.get(0)?;
     let (endian, is_64_bit) = match header.magic.get(object::BigEndian) {
         macho::MH_MAGIC => (Endianness::Big, false),
