@@ -6,6 +6,15 @@ use std::fmt::{self, Write};
 /// or reorder it.
 pub(crate) struct Printable<'a>(pub(crate) &'a [u8]);
 
+impl Printable<'_> {
+    /// The first `most` bytes as text, and an ellipsis if there are more.
+    #[cfg(feature = "cli")]
+    pub(crate) fn shortened(bytes: &[u8], most: usize) -> String {
+        let ellipsis = if bytes.len() > most { "..." } else { "" };
+        format!("{}{ellipsis}", Printable(&bytes[..bytes.len().min(most)]))
+    }
+}
+
 /// Whether a terminal would act on the character rather than show it.
 pub(crate) fn is_active(character: char) -> bool {
     character.is_control()

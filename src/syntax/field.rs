@@ -112,6 +112,6 @@ impl<'a> SourceText<'a> {
     }
 
     pub(crate) fn unsupported(self, kind: &'static str) -> SyntaxProblem {
-        SyntaxProblem { offset: self.offset, cause: SkipCause::Unsupported(kind) }
+        SyntaxProblem::new(self.offset, SkipCause::Unsupported(kind))
     }
 }

@@ -9,6 +9,8 @@ mod field;
 mod format;
 mod hex;
 mod ignore;
+#[cfg(feature = "cli")]
+pub(crate) mod lint;
 mod list;
 mod literal;
 mod literal_lint;
@@ -26,6 +28,8 @@ pub(crate) use format::{SignatureFormat, extension};
 pub(crate) use ignore::IgnoreList;
 pub(crate) use reader::FrontEnds;
 pub(crate) use sink::RuleSink;
+#[cfg(feature = "cli")]
+pub(crate) use yara::lint::YaraCheck;
 pub(crate) use yara::{YaraReporting, YaraSettings};
 #[cfg(feature = "cli")]
 pub(crate) use yara::{starts_like_rules, yara_imports};

@@ -58,7 +58,7 @@ fn each_session_prints_what_is_shown() {
 #[test]
 fn every_other_command_has_real_flags() {
     let sandbox = Sandbox::new();
-    let helps = ["", "scan", "compile", "inspect", "watch", "serve", "quarantine"];
+    let helps = ["", "scan", "compile", "inspect", "check", "watch", "serve", "quarantine"];
     let helps = helps.map(|command| sandbox.run(&format!("{command} --help")).stdout);
     let examples = helps.iter().filter_map(|help| Some(help.split_once("Examples:")?.1.to_owned()));
     let scripts = pages().into_iter().flat_map(|(_, page)| blocks(&page, "sh"));

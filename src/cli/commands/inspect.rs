@@ -13,7 +13,7 @@ use crate::cli::exit::{CommandResult, Exit, Failure, written};
 use crate::cli::options::{CompilerOptions, Loaded};
 use crate::cli::output::{OutputFormat, json_line};
 use crate::cli::terminal::Palette;
-use crate::database::{Database, Manifest};
+use crate::database::{Database, Manifest, SourceFile};
 use crate::printable::Printable;
 
 const EXAMPLES: &str = "\
@@ -43,7 +43,8 @@ pub(crate) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> CommandResult {
-    let loaded = Loaded::build(&mut arguments.compiling.compiler(&arguments.database))?;
+    let mut compiler = arguments.compiling.compiler(&arguments.database);
+    let loaded = Loaded::build(compiler.allow_empty(true))?;
     loaded.database.verify()?;
     let mut page = InspectPage { bytes: Vec::new(), heading: Palette::for_stdout().strong };
     match (&arguments.signature, arguments.format) {
@@ -52,6 +53,11 @@ pub(super) fn run(arguments: &Arguments) -> CommandResult {
         (None, OutputFormat::Text) => Overview::of(&loaded)?.write(&mut page)?,
     }
     written(io::stdout().write_all(&page.bytes))?;
+    // The report says why. The status stays that of a scan with these sources.
+    let is_loaded = |source: &SourceFile| source.loaded > 0 && !source.format.ends_with("fp");
+    if loaded.database.signature_count() == 0 && !loaded.manifest.sources.iter().any(is_loaded) {
+        return Err("no signature could be loaded".into());
+    }
     Ok(Exit::Success)
 }
 

@@ -1,5 +1,6 @@
 //! The commands, one to a file.
 
+mod check;
 mod compile;
 mod completions;
 mod inspect;
@@ -22,6 +23,8 @@ pub(super) enum Command {
     Compile(compile::Arguments),
     /// Show what loads, what is skipped and why; or one signature
     Inspect(inspect::Arguments),
+    /// Show the errors and likely mistakes in signatures, with their source lines
+    Check(check::Arguments),
     /// Keep folders scanned as they change
     Watch(Box<watch::Arguments>),
     /// Answer clamd's clients on a socket or a TCP port
@@ -40,6 +43,7 @@ impl Command {
             Command::Scan(arguments) => scan::run(arguments, global),
             Command::Compile(arguments) => compile::run(arguments),
             Command::Inspect(arguments) => inspect::run(arguments),
+            Command::Check(arguments) => check::run(arguments, global),
             Command::Watch(arguments) => watch::run(arguments, global),
             Command::Serve(arguments) => serve::run(arguments, global),
             Command::Quarantine(arguments) => quarantine::run(arguments),

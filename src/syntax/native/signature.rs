@@ -4,6 +4,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::rule::{Anchor, Condition, Details, Pattern, Placement, Rule, Scope};
+use crate::syntax::diagnostic::closest;
 use crate::syntax::entry::check_name;
 use crate::syntax::literal::Modifiers;
 use crate::syntax::text::{excerpt, printable};
@@ -157,10 +158,8 @@ fn check_keys(table: &DeTable<'_>, known: &[&str]) -> Parsed<()> {
 
 pub(super) fn unknown_key(key: &str, known: &[&str]) -> String {
     let shown = excerpt(key.as_bytes());
-    let lowered = shown.to_lowercase();
-    let scored = known.iter().map(|known| (strsim::jaro_winkler(&lowered, known), known));
-    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((0.8.., closest)) => format!("unknown key `{shown}`; did you mean `{closest}`?"),
+    match closest(&shown, known.iter().copied()) {
+        Some(closest) => format!("unknown key `{shown}`; did you mean `{closest}`?"),
         _ => format!("unknown key `{shown}`; expected `{}`", known.join("`, `")),
     }
 }

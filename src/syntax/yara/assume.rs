@@ -130,7 +130,7 @@ impl<'a> Prover<'a> {
                 _,
                 Body::Bytes(forms),
                 Some(Placement { anchor: Anchor::Start, offset: 0, slack: 0 }),
-            ) => forms.iter().all(|form| self.cannot_start_with(&prefix(form))),
+            ) => forms.iter().all(|form| self.cannot_start_with(&prefix(form, LONGEST_MAGIC))),
             _ => false,
         }
     }
@@ -243,15 +243,15 @@ impl<'a> Prover<'a> {
     }
 }
 
-/// The bytes that every match of a form starts with, as far as a magic goes.
-fn prefix(form: &[Element]) -> Vec<u8> {
+/// The bytes that every match of a form starts with, up to `most` of them.
+pub(super) fn prefix(form: &[Element], most: usize) -> Vec<u8> {
     let exact = |element: &Element| match *element {
         Element::Byte { value, mask: 0xff } => Some(value),
         _ => None,
     };
     let looks_behind =
         |element: &&Element| matches!(element, Element::Look(look) if look.side == Side::Behind);
-    form.iter().skip_while(looks_behind).map_while(exact).take(LONGEST_MAGIC).collect()
+    form.iter().skip_while(looks_behind).map_while(exact).take(most).collect()
 }
 
 fn zero_or_unknown(if_defined: Option<i64>) -> AbstractValue {

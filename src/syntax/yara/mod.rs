@@ -4,9 +4,12 @@
 //! rule and turns it into nodes, with the rules that it refers to copied in, so that the engine
 //! knows nothing of references, `private` or `global`. `structure` then says as much of it as it
 //! can in plain conditions, by what `assume` can prove, and leaves the rest as scripts.
+//! `lint` takes the same steps for `weir check`, and says what is doubtful on the way.
 
 mod assume;
 mod budget;
+#[cfg(feature = "cli")]
+pub(super) mod lint;
 mod lower;
 mod namespace;
 mod recognise;
@@ -111,7 +114,7 @@ impl YaraReader {
             match rule {
                 Ok(_) if entry.parse.as_ref().is_ok_and(|parse| parse.is_private) => {}
                 Ok(rule) => self.add(rule, namespace.place(entry, 0), sink),
-                Err(SyntaxProblem { offset, cause }) => {
+                Err(SyntaxProblem { offset, cause, .. }) => {
                     sink.skip(Some(&entry.name), namespace.place(entry, offset), cause)
                 }
             }

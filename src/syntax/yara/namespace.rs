@@ -35,6 +35,8 @@ pub(super) struct Namespace {
     pub(super) entries: Vec<NamespaceRule>,
     pub(super) by_name: BTreeMap<String, usize>,
     pub(super) imports: HashSet<String>,
+    /// The module of each `import`, and where the statement begins and ends.
+    pub(super) import_statements: Vec<(String, [SourceLocation; 2])>,
     /// The size of all its files.
     pub(super) length: usize,
     item_count: usize,
@@ -82,11 +84,14 @@ impl Namespace {
         let SourceItem { text, name, is_global, problem, origins } = item;
         let (offset, result) = match (problem.map_or_else(|| parse(&text), Err), name) {
             (Ok(YaraFileComponent::Import(import)), _) => {
+                let ends = [import.span.start, import.span.end];
+                let ends = ends.map(|end| self.documents[document].place(origins.in_file(end)));
+                self.import_statements.push((import.name.clone(), ends));
                 self.imports.insert(import.name);
                 return;
             }
             (Ok(YaraFileComponent::Include(include)), _) => (0, self.include(&include.path, sink)),
-            (Err(SyntaxProblem { offset, cause }), None) => (offset, Err(cause)),
+            (Err(SyntaxProblem { offset, cause, .. }), None) => (offset, Err(cause)),
             (component, name) => {
                 let name = name.unwrap_or_default();
                 let parse = component.and_then(|component| match component {
@@ -136,9 +141,10 @@ impl Namespace {
 fn parse(text: &str) -> Parsed<YaraFileComponent> {
     let mut file = boreal_parser::parse(text).map_err(|error| {
         let diagnostic = error.to_diagnostic();
-        let offset = diagnostic.labels.first().map_or(0, |label| label.range.start).min(text.len());
+        let span = diagnostic.labels.first().map_or(0..0, |label| label.range.clone());
+        let offset = span.start.min(text.len());
         let rest = text.as_bytes()[offset..].trim_ascii();
-        SyntaxProblem::malformed(
+        let problem = SyntaxProblem::malformed(
             offset,
             match diagnostic.message.as_str() {
                 "syntax error" if rest.is_empty() => {
@@ -149,7 +155,9 @@ fn parse(text: &str) -> Parsed<YaraFileComponent> {
                 }
                 other => other.replace("imbricated", "nested"),
             },
-        )
+        );
+        // The parser marks one byte where it does not know how much is wrong.
+        if span.len() > 1 { problem.spanning(&span) } else { problem }
     })?;
     let only = file.components.pop().filter(|_| file.components.is_empty());
     only.ok_or_else(|| SyntaxProblem::malformed(0, "syntax error"))

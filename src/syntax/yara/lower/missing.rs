@@ -1,14 +1,27 @@
 //! The parts of YARA 4.5 that weir lacks.
 
 use crate::syntax::SkipCause;
+use crate::syntax::diagnostic::closest;
+use crate::syntax::text::excerpt;
+
+/// All the modules of YARA 4.5.
+const MODULES: &str = "console cuckoo dex dotnet elf hash macho magic math pe string time";
 
 /// Why rules that use a module which weir lacks are skipped.
-pub(super) fn module(name: &str) -> SkipCause {
+pub(in crate::syntax::yara) fn module(name: &str) -> SkipCause {
     SkipCause::Unsupported(match name {
         "cuckoo" => "YARA rules that use the cuckoo module",
         "magic" => "YARA rules that use the magic module",
         "dex" => "YARA rules that use the dex module",
-        _ => "YARA rules that use a module unknown to YARA 4.5",
+        _ => {
+            let advice =
+                closest(name, MODULES.split(' ')).map(|meant| format!("; did you mean `{meant}`?"));
+            let name = excerpt(name.as_bytes());
+            return SkipCause::Malformed(format!(
+                "unknown module `{name}`{}",
+                advice.unwrap_or_default()
+            ));
+        }
     })
 }
 

@@ -1,10 +1,13 @@
 //! Checks the names and types in a rule's condition, and turns it into nodes.
 
-mod missing;
+pub(super) mod missing;
 mod names;
 mod occurrences;
-mod operators;
+pub(super) mod operators;
 mod sets;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
 
 use boreal_parser::expression::{Expression, ExpressionKind, ReadIntegerType};
 use boreal_parser::rule::Rule as Parse;
@@ -27,6 +30,19 @@ pub(super) struct Lowered {
     pub(super) patterns: Vec<Pattern>,
     /// The identifier of each pattern whose matches are reported.
     pub(super) labels: Vec<Option<Label>>,
+    pub(super) map: SourceMap,
+}
+
+/// Where the parts of a lowered rule come from, for `weir check`. It leaves out the rules that were
+/// copied in.
+#[derive(Default)]
+pub(super) struct SourceMap {
+    /// The text of each node that is an expression.
+    pub(super) spans: BTreeMap<NodeId, Range<usize>>,
+    /// For each pattern, the index of its string.
+    pub(super) strings: Vec<Option<usize>>,
+    /// Whether a value from `--define` is among the nodes.
+    pub(super) has_external: bool,
 }
 
 pub(super) struct Lowering<'a> {
@@ -98,7 +114,7 @@ impl<'a> Lowering<'a> {
         let (offset, name) = (self.offset, &self.namespace.entries[index].name);
         let root = self.condition_of(index, false).map_err(|problem| match problem.cause {
             cause if cause == too_deep() || self.budget.is_spent() => {
-                SyntaxProblem { offset, cause }
+                SyntaxProblem::new(offset, cause)
             }
             _ => {
                 SyntaxProblem::malformed(offset, format!("it depends on {name}, which was skipped"))
@@ -117,7 +133,7 @@ impl<'a> Lowering<'a> {
         let below = children.into_iter().map(|child| self.heights[*child as usize]).max();
         let height = below.unwrap_or(0) + 1;
         if height > MOST_DEPTH {
-            return Err(SyntaxProblem { offset: self.offset, cause: too_deep() });
+            return Err(SyntaxProblem::new(self.offset, too_deep()));
         }
         self.heights.push(height);
         self.lowered.nodes.push(node);
@@ -146,7 +162,8 @@ impl<'a> Lowering<'a> {
             (node, found) if found == wanted => Ok(node),
             (_, found) => {
                 let message = format!("wrong type: expected {wanted}, found {found}");
-                Err(SyntaxProblem::malformed(expression.span.start, message))
+                let span = &expression.span;
+                Err(SyntaxProblem::malformed(span.start, message).spanning(span))
             }
         }
     }
@@ -163,7 +180,7 @@ impl<'a> Lowering<'a> {
         let outer = std::mem::replace(&mut self.offset, expression.span.start);
         self.depth += 1;
         if self.depth > MOST_DEPTH {
-            return Err(SyntaxProblem { offset: self.offset, cause: too_deep() });
+            return Err(SyntaxProblem::new(self.offset, too_deep()));
         }
         let typed = match operators::binary(&expression.expr) {
             Some((operator, left, right)) => self.binary(operator, left, right, frame),
@@ -171,7 +188,11 @@ impl<'a> Lowering<'a> {
         };
         self.depth -= 1;
         self.offset = outer;
-        typed
+        let (node, found) = typed.map_err(|problem| problem.spanning(&expression.span))?;
+        if frame.strings.is_reported {
+            self.lowered.map.spans.entry(node).or_insert_with(|| expression.span.clone());
+        }
+        Ok((node, found))
     }
 
     fn other(&mut self, kind: &'a ExpressionKind, frame: &mut RuleFrame<'a>) -> Parsed<Typed> {

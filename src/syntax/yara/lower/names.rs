@@ -5,6 +5,7 @@ use boreal_parser::expression::{Expression, Identifier, IdentifierOperationType}
 use super::{Lowering, RuleFrame, Typed, missing};
 use crate::modules::{Field, FieldRef, FieldShape, Module, Type};
 use crate::rule::script::{Binary, Items, NamePart, Node, NodeId};
+use crate::syntax::diagnostic::closest;
 use crate::syntax::yara::split::undisguised;
 use crate::syntax::{Parsed, SyntaxProblem};
 
@@ -39,6 +40,16 @@ impl Member {
             let rest = field.path.strip_prefix(&self.path);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         })
+    }
+
+    /// The message for a path that does not exist, with the sibling that may have been meant.
+    fn unknown(&self) -> String {
+        let (parent, name) = self.path.split_at(self.path.rfind('.').map_or(0, |dot| dot + 1));
+        let all = Module::of(&self.path).into_iter().flat_map(Module::fields);
+        let siblings =
+            all.filter_map(|field| field.path.strip_prefix(parent)?.split(['.', '[']).next());
+        let advice = closest(name, siblings).map(|meant| format!("; did you mean `{meant}`?"));
+        format!("{} is not a field that weir knows{}", self.path, advice.unwrap_or_default())
     }
 
     fn item(mut self, subscript: NodeId) -> Member {
@@ -110,10 +121,9 @@ impl<'a> Lowering<'a> {
                 IdentifierOperationType::Subfield(field) => {
                     member.path = format!("{}.{field}", member.path);
                     if let Some(cause) = missing::field(&member.path) {
-                        return Err(SyntaxProblem { offset: self.offset, cause });
+                        return Err(SyntaxProblem::new(self.offset, cause));
                     } else if !member.exists() {
-                        return self
-                            .refuse(format!("{} is not a field that weir knows", member.path));
+                        return self.refuse(member.unknown());
                     }
                     Binding::Member(member)
                 }
@@ -145,7 +155,7 @@ impl<'a> Lowering<'a> {
                 Some(_) => {
                     Ok(Binding::Member(Member { path: name.to_owned(), subscripts: Vec::new() }))
                 }
-                None => Err(SyntaxProblem { offset: self.offset, cause: missing::module(name) }),
+                None => Err(SyntaxProblem::new(self.offset, missing::module(name))),
             };
         }
         if let Some(&index) = self.namespace.by_name.get(name)
@@ -154,6 +164,7 @@ impl<'a> Lowering<'a> {
             return Ok(Binding::Value((node, Type::Integer)));
         }
         let defined = self.settings.defines.iter().rfind(|(defined, _)| defined == name);
+        self.lowered.map.has_external |= defined.is_some();
         let (node, node_type) = match (defined, name) {
             (Some((_, value)), _) => external(value),
             (_, "filepath") => (Node::Name(NamePart::Path), Type::Text),

@@ -19,7 +19,8 @@ pub(super) struct Strings<'a> {
     is_used: Vec<bool>,
     /// What `$` stands for in the body of a `for ... of`.
     pub(super) current: Option<usize>,
-    is_reported: bool,
+    /// Whether this is the rule that is being lowered, and not one that it refers to.
+    pub(super) is_reported: bool,
 }
 
 impl<'a> Strings<'a> {
@@ -168,6 +169,7 @@ impl<'a> Lowering<'a> {
         } else {
             let is_reported = strings.is_reported && !declaration.modifiers.private;
             self.lowered.labels.push(is_reported.then(|| label(string, declaration)));
+            self.lowered.map.strings.push(strings.is_reported.then_some(string));
             self.lowered.patterns.push(Pattern { body, placement, identity: Identity::Start });
             self.lowered.patterns.len() as u32 - 1
         };

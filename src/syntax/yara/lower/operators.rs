@@ -8,7 +8,9 @@ use crate::rule::script::{Binary, Node, Relation, TextRelation, Unary};
 use crate::syntax::Parsed;
 
 /// The operator and operands of an expression that has two.
-pub(super) fn binary(kind: &ExpressionKind) -> Option<(Binary, &Expression, &Expression)> {
+pub(in crate::syntax::yara) fn binary(
+    kind: &ExpressionKind,
+) -> Option<(Binary, &Expression, &Expression)> {
     let text =
         |relation, ignores_case: &bool| Binary::Text { relation, ignores_case: *ignores_case };
     let (operator, left, right) = match kind {
