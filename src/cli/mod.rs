@@ -16,6 +16,7 @@ mod logging;
 mod options;
 mod output;
 mod path_list;
+mod report;
 mod signals;
 mod terminal;
 mod watching;

@@ -33,6 +33,7 @@ const ONE_OFF: &[&str] = &[
     "hex",
     "null",
     "output",
+    "report",
     "signature",
     "text",
     "to",

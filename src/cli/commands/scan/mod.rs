@@ -18,6 +18,7 @@ use crate::cli::Global;
 use crate::cli::exit::{CommandResult, Exit, OutputError, no_thread};
 use crate::cli::options::{EngineOptions, QuarantineOptions, SelectionOptions, SignatureOptions};
 use crate::cli::output::{OutputOptions, Printer, ResultLine};
+use crate::cli::report::HtmlReport;
 use crate::quarantine::QuarantineStore;
 use crate::scan::Runtime;
 use crate::scan::process::memory_path;
@@ -71,6 +72,10 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     output: OutputOptions,
 
+    /// Also write the results to this file, as an HTML page
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+
     #[command(flatten)]
     quarantine: QuarantineOptions,
 
@@ -93,6 +98,7 @@ struct ScanRun<'a> {
     walk: WalkOptions,
     store: Option<QuarantineStore>,
     printer: Printer,
+    html: Option<HtmlReport>,
     tally: Tally,
     runtime: Arc<Runtime>,
     /// Why results can no longer be written.
@@ -109,7 +115,10 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> CommandResult {
     let store = arguments.quarantine.open(&mut own)?;
     let mut walk = arguments.selection.walk_options(own)?;
     walk.follow_symlinks = arguments.follow_symlinks;
+    let options = arguments.output.detailed(arguments.engine.scan_options());
+    let start_report = |path| HtmlReport::start(path, &arguments.targets, &loaded, &options);
     let run = ScanRun {
+        html: arguments.report.as_deref().map(start_report).transpose()?,
         arguments,
         walk,
         store,
@@ -119,7 +128,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> CommandResult {
         output_error: OnceLock::new(),
         interrupted: Arc::default(),
     };
-    let options = arguments.output.detailed(arguments.engine.scan_options());
+    let options = run.html.as_ref().map_or(options, HtmlReport::scan_options);
     let monitor = Monitor::new(&run, inputs.total_bytes())?;
     let threads = arguments.engine.threads().min(inputs.most_files());
     if threads > 1 {
@@ -179,6 +188,11 @@ impl ScanRun<'_> {
     fn scan(&self, entry: &WalkEntry, scanner: &mut Scanner) {
         let path = entry.path();
         match entry.open(&self.walk) {
+            Ok(Opened::File(_, metadata))
+                if self.html.iter().any(|html| html.replaces(&metadata)) =>
+            {
+                self.skip(path, Skip::Own);
+            }
             Ok(Opened::File(file, metadata)) => {
                 let report =
                     surviving(scanner, |scanner| scanner.scan_open(&file, &metadata, Some(path)));
@@ -211,6 +225,7 @@ impl ScanRun<'_> {
     fn skip(&self, path: &Path, why: Skip) {
         tracing::debug!("skipped {}: {}", path.display(), why.as_str());
         self.tally.skip(why);
+        self.html.iter().for_each(|html| html.skip(path, why));
     }
 
     fn report(&self, path: &Path, report: &Report) {
@@ -224,6 +239,8 @@ impl ScanRun<'_> {
             return;
         }
         self.tally.count(report.status());
+        let as_asked = self.html.as_ref().map(|html| html.add(path, report, quarantined));
+        let report = as_asked.as_ref().unwrap_or(report);
         let skipped_signatures = self.tally.skipped_signatures();
         let line = ResultLine { path, report, time: None, skipped_signatures, quarantined };
         self.check_output(self.printer.print(&line));
@@ -251,8 +268,14 @@ impl ScanRun<'_> {
             None if self.arguments.no_summary => {}
             None => self.tally.summarise(self.runtime.bytes_read(), interrupted),
         }
+        let is_partial = interrupted || self.output_error.get().is_some();
+        let written = self
+            .html
+            .iter()
+            .try_for_each(|html| html.finish(self.runtime.bytes_read(), is_partial));
+        let is_written = written.inspect_err(|error| tracing::error!("{error}")).is_ok();
         match self.tally.exit(self.arguments.allow_incomplete) {
-            Exit::Success if interrupted || self.output_error.get().is_some() => Exit::Trouble,
+            Exit::Success if is_partial || !is_written => Exit::Trouble,
             exit => exit,
         }
     }
