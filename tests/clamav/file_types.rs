@@ -1,5 +1,6 @@
 //! Types that signatures give to a file: `.ftm` rules and `HandlerType`.
 
+use crate::support::Sandbox;
 use crate::support::clamav::{ANY, Case, HTML, TEXT, on};
 
 const PE: u8 = 1;
@@ -91,13 +92,35 @@ pub fn handlers() -> Vec<Case> {
         let line = format!("NAME;Engine:81-255,Target:0,HandlerType:CL_TYPE_{name};0;{body}");
         on(input).line("ldb", line, hits)
     };
+    let outermost_pdf = "NAME;Engine:81-255,Target:10,Container:CL_TYPE_ANY;0;'Marker'";
     let large = [BINARY, &[1; 70_000], b"the-end"].concat();
     vec![
         handled(BINARY, "PDF", true).finds(PDF, "Marker").misses(MAIL, "Marker"),
+        handled(BINARY, "PDF", true).line("ldb", outermost_pdf, false),
         handled(BINARY, "PDF", false).misses(PDF, "Marker"),
         handled(BINARY, "HTML", true).finds(HTML, "marker"),
         handled(BINARY, "ZIP", true).finds(ANY, "Marker"),
         handled(&large, "GRAPHICS", true).finds(5, "Marker").finds(5, "the-end"),
         handled(UNUSUAL_MAIL.as_bytes(), "MAIL", true).with(TEXT, "0", "begin-of-text", true),
     ]
+}
+
+#[test]
+fn rules_without_effect_load_and_bad_ones_are_named() {
+    let sandbox = Sandbox::new();
+    let for_a_partition = "4:1024:482b0004:A partition:CL_TYPE_PART_ANY:CL_TYPE_PART_HFSPLUS\n";
+    let idle = [magic("ZIP"), magic("IGNORED"), rule(1, "EOF-512", "6b6f6c79", "DMG")];
+    sandbox.write("good.ftm", idle.concat() + for_a_partition);
+    sandbox.write("sample", [BINARY, crate::support::MARKER.as_bytes()].concat());
+    sandbox.run("scan --strict -d sigs.toml -d good.ftm sample").exits(1);
+    for (line, message) in [
+        (magic("NONSENSE"), "file type rules for unknown types"),
+        (rule(0, "*", "4142", "MAIL"), "bad.ftm:1:3: expected an offset in bytes"),
+        (rule(0, "0", "41??", "MAIL"), "bad.ftm:1:5: expected bytes in hex"),
+        (rule(1, "EOF-9", "4142", "MAIL"), "file type rules with such an offset"),
+        (rule(2, "0", "4142", "MAIL"), "file type rules of other kinds"),
+    ] {
+        sandbox.write("bad.ftm", line);
+        sandbox.run("scan --strict -d sigs.toml -d bad.ftm sample").exits(2).says(message);
+    }
 }

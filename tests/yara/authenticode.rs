@@ -78,15 +78,18 @@ fn unsound() -> [Case; 4] {
     })
 }
 
-/// Both kinds: sound, of another signature, and forged.
+/// Both kinds: sound, of another signature, forged, and with a bare digest.
 fn timestamps() -> Vec<Case> {
     let clock = Party::root("Root", 0).authority("Clocks", 3).clock("Clock", 4);
     let forger = Party { signs_with: Key::Rsa(5), ..clock.clone() };
+    let bare = Party { signs_with: Key::BareRsa(4), ..clock.clone() };
     let (plain, mut cases) = (program(false), Vec::new());
     for is_older in [true, false] {
         let stamp = if is_older { Party::countersignature } else { Party::timestamp };
         let more = if is_older { clock.chain() } else { Vec::new() };
-        for (signer, extra, verified) in [(&clock, "", 1), (&clock, "x", 0), (&forger, "", 0)] {
+        for (signer, extra, verified) in
+            [(&clock, "", 1), (&clock, "x", 0), (&forger, "", 0), (&bare, "", u8::from(is_older))]
+        {
             let unsigned = |value: &[u8]| stamp(signer, &[value, extra.as_bytes()].concat(), 21);
             let file =
                 with_signature(&plain, &publisher().signature_with(&plain, &more, &unsigned));

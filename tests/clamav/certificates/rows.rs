@@ -135,6 +135,7 @@ fn expired() -> Vec<Row> {
         stamped("by RFC 3161", &clock, &|clock, it| clock.timestamp(it, 21), "Mark"),
         stamped("by a stranger", &stranger().clock("Clock", 3), &in_time, "Mark"),
         stamped("by a publisher", &root.publisher("Clock", 3), &in_time, "Mark"),
+        stamped("bare", &Party { signs_with: Key::BareRsa(3), ..clock.clone() }, &in_time, "Mark"),
         stamped("forged", &Party { signs_with: Key::Rsa(5), ..clock.clone() }, &in_time, "Mark"),
     ]
 }

@@ -35,6 +35,8 @@ const NULL: &[u8] = &[5, 0];
 pub enum Key {
     /// By its index.
     Rsa(usize),
+    /// The same key, for a signer who does not name the digest's algorithm.
+    BareRsa(usize),
     /// ECDSA on P-256.
     Elliptic,
 }
@@ -95,7 +97,7 @@ impl Key {
 
     fn info(self) -> Vec<u8> {
         let (algorithm, bits) = match self {
-            Key::Rsa(_) => {
+            Key::Rsa(_) | Key::BareRsa(_) => {
                 let numbers = [element(2, &[&[0], &self.modulus()]), element(2, &[&[1, 0, 1]])];
                 (self.algorithm(1), sequence(&[&numbers.concat()]))
             }
@@ -112,18 +114,23 @@ impl Key {
     /// For RSA, the algorithm with this number in PKCS #1.
     fn algorithm(self, number: u8) -> Vec<u8> {
         match self {
-            Key::Rsa(_) => sequence(&[&pkcs(1, number), NULL]),
+            Key::Rsa(_) | Key::BareRsa(_) => sequence(&[&pkcs(1, number), NULL]),
             Key::Elliptic => sequence(&[b"\x06\x08\x2a\x86\x48\xce\x3d\x04\x03\x02"]),
         }
     }
 
     fn sign(self, message: &[u8]) -> Vec<u8> {
         let digest = Sha256::digest(message);
-        let Key::Rsa(index) = self else {
-            let signature: p256::ecdsa::Signature = Key::elliptic().sign_prehash(&digest).unwrap();
-            return signature.to_der().as_bytes().to_vec();
+        let (index, block) = match self {
+            Key::Rsa(index) => (index, digest_info(&digest)),
+            Key::BareRsa(index) => (index, digest.to_vec()),
+            Key::Elliptic => {
+                let signature: p256::ecdsa::Signature =
+                    Key::elliptic().sign_prehash(&digest).unwrap();
+                return signature.to_der().as_bytes().to_vec();
+            }
         };
-        RSA_KEYS[index].sign(Pkcs1v15Sign::new_unprefixed(), &digest_info(&digest)).unwrap()
+        RSA_KEYS[index].sign(Pkcs1v15Sign::new_unprefixed(), &block).unwrap()
     }
 }
 

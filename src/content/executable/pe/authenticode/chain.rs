@@ -140,7 +140,7 @@ impl<'r> Verifier<'r> {
         info: &SignerInfo<'a>,
         signed: &SignedData<'a>,
     ) -> Option<TrustedSigner<'a>> {
-        let proof = |certificate: &X509| info.proof_of_countersigning(&signed.signer?, certificate);
+        let proof = |certificate: &X509| info.proof(signed.signer?.signature, certificate);
         self.check(info, &signed.certificates, Purpose::Time, proof)
     }
 

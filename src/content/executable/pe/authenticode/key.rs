@@ -13,6 +13,7 @@ const RSA: &str = "1.2.840.113549.1.1.1";
 const ELLIPTIC_CURVE: &str = "1.2.840.10045.2.1";
 const P_256: &str = "1.2.840.10045.3.1.7";
 const P_384: &str = "1.3.132.0.34";
+const P_521: &str = "1.3.132.0.35";
 const NULL: &[u8] = &[0x05, 0];
 
 const RSA_BITS: RangeInclusive<usize> = 512..=8192;
@@ -27,6 +28,7 @@ pub(super) enum PublicKey<'a> {
     Rsa { modulus: &'a [u8], exponent: &'a [u8] },
     P256(&'a [u8]),
     P384(&'a [u8]),
+    P521(&'a [u8]),
 }
 
 impl<'a> PublicKey<'a> {
@@ -42,6 +44,7 @@ impl<'a> PublicKey<'a> {
             ELLIPTIC_CURVE => match algorithm.child(1)?.dotted()?.as_str() {
                 P_256 => Some(PublicKey::P256(bits)),
                 P_384 => Some(PublicKey::P384(bits)),
+                P_521 => Some(PublicKey::P521(bits)),
                 _ => None,
             },
             _ => None,
@@ -50,21 +53,24 @@ impl<'a> PublicKey<'a> {
 
     /// Whether `signature` is this key's of `message`.
     pub(super) fn has_signed(self, message: &Message, signature: &[u8]) -> bool {
-        let digest = &message.digest;
+        macro_rules! verify_ecdsa {
+            ($curve:ident, $point:expr) => {{
+                use $curve::ecdsa::{Signature, VerifyingKey};
+                let parsed = VerifyingKey::from_sec1_bytes($point)
+                    .ok()
+                    .zip(Signature::from_der(signature).ok());
+                parsed.and_then(|(key, signature)| {
+                    key.verify_prehash(&message.digest, &signature).ok()
+                })
+            }};
+        }
         let outcome = match self {
             PublicKey::Rsa { modulus, exponent } => {
                 verify_rsa(modulus, exponent, message, signature)
             }
-            PublicKey::P256(point) => p256::ecdsa::VerifyingKey::from_sec1_bytes(point)
-                .and_then(|key| {
-                    key.verify_prehash(digest, &p256::ecdsa::Signature::from_der(signature)?)
-                })
-                .ok(),
-            PublicKey::P384(point) => p384::ecdsa::VerifyingKey::from_sec1_bytes(point)
-                .and_then(|key| {
-                    key.verify_prehash(digest, &p384::ecdsa::Signature::from_der(signature)?)
-                })
-                .ok(),
+            PublicKey::P256(point) => verify_ecdsa!(p256, point),
+            PublicKey::P384(point) => verify_ecdsa!(p384, point),
+            PublicKey::P521(point) => verify_ecdsa!(p521, point),
         };
         outcome.is_some()
     }

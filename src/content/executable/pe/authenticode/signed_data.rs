@@ -171,6 +171,7 @@ impl<'a> SignerInfo<'a> {
     }
 
     /// Like [`SignerInfo::proof`], for a countersignature of what `countersigned` has signed.
+    /// It also takes the old form with a bare digest, which YARA accepts and ClamAV does not.
     pub(super) fn proof_of_countersigning(
         &self,
         countersigned: &SignerInfo,
