@@ -21,7 +21,7 @@ pub(crate) struct AddressMap(Arc<[Region]>);
 
 impl AddressMap {
     /// `ranges` ascend and do not overlap. Those that touch become one region.
-    #[cfg(any(feature = "cli", test))]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) fn new(ranges: impl IntoIterator<Item = Range<u64>>) -> AddressMap {
         let (mut regions, mut offset) = (Vec::<Region>::new(), 0);
         for range in ranges {

@@ -3,15 +3,19 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod as_yara;
 mod authenticode;
 mod case;
+mod choosing;
 mod conditions;
 mod damage;
 mod elf;
 mod files;
 mod limits;
+mod matched_bytes;
 mod modules;
 mod pe;
+mod process;
 mod program;
 mod reference;
 mod regex_syntax;

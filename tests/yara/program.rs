@@ -39,6 +39,8 @@ fn json_has_tags_metadata_and_identifiers_but_no_private_strings() {
         .rows();
     let expected = json!([{
         "name": "Dressed",
+        "namespace": "rules.yar",
+        "source": "rules.yar",
         "offset": 7,
         "description": "Has it all",
         "tags": ["hunt", "test"],

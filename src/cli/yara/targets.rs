@@ -128,9 +128,9 @@ impl YaraRun<'_> {
                 Ok(path) => (Some(path), None),
                 Err((list, error)) => (None, Some(Found::Failed(list, error))),
             };
-            let is_folder = root.as_ref().is_some_and(|root| root.is_dir());
-            let walk = Walk::new(root.map(|root| Root::Named(with_second_slash(root))), &options);
-            walk.chain(failure).map(move |found| (found, is_folder))
+            let folder: Option<Arc<Path>> = root.as_deref().filter(|it| it.is_dir()).map(Arc::from);
+            let walk = Walk::new(root.map(Root::Named), &options);
+            walk.chain(failure).map(move |found| (found, folder.clone()))
         });
         if threads > 1 {
             self.runtime.pool.start().map_err(no_thread)?;
@@ -138,12 +138,12 @@ impl YaraRun<'_> {
         let has_timed_out = OnceLock::new();
         in_parallel(&self.runtime.pool, threads, found, || {
             let (mut scanner, options, has_timed_out) = (self.scanner(), &options, &has_timed_out);
-            move |(found, is_in_folder)| {
+            move |(found, folder): (Found, Option<Arc<Path>>)| {
                 if self.timeout().is_some_and(|timeout| self.started.elapsed() >= timeout) {
                     has_timed_out.get_or_init(|| ());
                     return ControlFlow::Break(());
                 }
-                if let Err(error) = self.take(found, is_in_folder, options, &mut scanner) {
+                if let Err(error) = self.take(&found, folder.as_deref(), options, &mut scanner) {
                     self.output_error.get_or_init(|| error.into());
                 }
                 self.output_error
@@ -154,30 +154,29 @@ impl YaraRun<'_> {
         has_timed_out.get().map_or(Ok(()), |()| Err(format!("error: {TIMED_OUT}").into()))
     }
 
+    /// `folder` is the one that was named, if the file is somewhere in it.
     fn take(
         &self,
-        found: Found,
-        is_in_folder: bool,
+        found: &Found,
+        folder: Option<&Path>,
         options: &WalkOptions,
         scanner: &mut Scanner,
     ) -> io::Result<()> {
-        let mut out = Vec::new();
-        let (path, report) = match &found {
+        let (path, opened) = match found {
             Found::Skipped(..) => return Ok(()),
-            Found::Failed(path, _) => (&**path, Report::failure(UNOPENED)),
-            Found::File(entry) => match entry.open(options) {
-                Ok(Opened::Skipped(_)) => return Ok(()),
-                Ok(Opened::File(_, metadata))
-                    if is_in_folder && self.skips(entry.path(), &metadata) =>
-                {
-                    return Ok(());
-                }
-                Ok(Opened::File(file, metadata)) => (
-                    entry.path(),
-                    self.scan_file(scanner, &file, &metadata, entry.path(), &mut out),
-                ),
-                Err(_) => (entry.path(), Report::failure(UNOPENED)),
-            },
+            Found::Failed(path, _) => (&**path, None),
+            Found::File(entry) => (entry.path(), entry.open(options).ok()),
+        };
+        let (path, mut out) = (&as_yara_joins(folder, path), Vec::new());
+        let report = match opened {
+            Some(Opened::Skipped(_)) => return Ok(()),
+            Some(Opened::File(_, metadata)) if folder.is_some() && self.skips(path, &metadata) => {
+                return Ok(());
+            }
+            Some(Opened::File(file, metadata)) => {
+                self.scan_file(scanner, &file, &metadata, path, &mut out)
+            }
+            None => Report::failure(UNOPENED),
         };
         let count = self.write_rules(&mut out, path, &report)?;
         if self.arguments.count {
@@ -308,10 +307,10 @@ fn error_lines(path: &Path, report: &Report) -> impl Iterator<Item = String> {
 }
 
 /// YARA always puts a slash between a folder and a name, so `a/` has the file `a//b`.
-fn with_second_slash(folder: PathBuf) -> PathBuf {
-    let mut folder = folder.into_os_string();
-    if folder.as_bytes().ends_with(b"/") {
-        folder.push("/");
+fn as_yara_joins(folder: Option<&Path>, path: &Path) -> PathBuf {
+    let parts = folder.and_then(|folder| Some((folder, path.strip_prefix(folder).ok()?)));
+    match parts.filter(|(_, below)| !below.as_os_str().is_empty()) {
+        Some((folder, below)) => [folder, below].map(Path::as_os_str).join("/".as_ref()).into(),
+        None => path.to_owned(),
     }
-    folder.into()
 }
