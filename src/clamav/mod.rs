@@ -5,6 +5,7 @@
 
 mod alerts;
 mod cache;
+pub(crate) mod expression;
 pub(crate) mod gravity;
 mod options;
 mod settings;

@@ -13,6 +13,7 @@ type FrontEnd = (&'static str, fn(Vec<OsString>) -> ExitCode);
 #[rustfmt::skip]
 const FRONT_ENDS: &[FrontEnd] = &[
     ("yara", super::yara::main),
+    ("clamd", super::clamd::main),
     ("clamscan", super::clamscan::main),
 ];
 

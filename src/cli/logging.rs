@@ -39,7 +39,16 @@ pub(crate) struct LogOptions {
     pub(crate) log_file: Option<PathBuf>,
 }
 
+/// Takes each event's level and its text, which is printable.
+type SecondLog = Box<dyn Fn(Level, &str) + Send + Sync>;
+
 static LOG: OnceLock<Log> = OnceLock::new();
+static SECOND_LOG: OnceLock<SecondLog> = OnceLock::new();
+
+/// Has every later event go to a second log as well, and before this one.
+pub(crate) fn copy_to(log: impl Fn(Level, &str) + Send + Sync + 'static) {
+    SECOND_LOG.set(Box::new(log)).ok();
+}
 
 pub(crate) fn start(options: &LogOptions) -> Result<(), Failure> {
     let open = |path: &PathBuf| {
@@ -93,6 +102,9 @@ impl<S: Subscriber> Layer<S> for &'static Log {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let mut record = LogRecord::default();
         event.record(&mut record);
+        if let Some(second) = SECOND_LOG.get() {
+            second(*event.metadata().level(), &record.body());
+        }
         // A failure of the log itself has nowhere to go.
         let _ = self.write(*event.metadata().level(), record);
     }
@@ -105,13 +117,17 @@ struct LogRecord {
 }
 
 impl LogRecord {
-    /// One line, whatever the message quotes: this is where log text is made printable.
     fn text(&self, prefix: &str, level: Level, palette: Palette) -> String {
         let (label, style) = match level {
             Level::ERROR => ("error: ", palette.bad),
             Level::WARN => ("warning: ", palette.doubtful),
             _ => ("", anstyle::Style::new()),
         };
+        format!("{prefix} {style}{label}{style:#}{}\n", self.body())
+    }
+
+    /// One line, whatever the message quotes: this is where log text is made printable.
+    fn body(&self) -> String {
         let mut body = self.message.clone();
         for (name, value) in &self.fields {
             let _ = match value {
@@ -119,7 +135,7 @@ impl LogRecord {
                 other => write!(body, " {name}={other}"),
             };
         }
-        format!("{prefix} {style}{label}{style:#}{}\n", Printable(body.as_bytes()))
+        Printable(body.as_bytes()).to_string()
     }
 
     fn json(mut self, time: String, level: Level) -> io::Result<Vec<u8>> {

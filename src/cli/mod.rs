@@ -4,6 +4,7 @@
 //! defined once, and that definition also yields its `WEIR_*` variable, its key in the
 //! configuration file, its help, its completions and its entry in the manual page.
 
+mod clamd;
 mod clamscan;
 mod commands;
 mod compiler_subprocess;
@@ -17,6 +18,7 @@ mod options;
 mod output;
 mod path_list;
 mod report;
+mod serving;
 mod signals;
 mod terminal;
 mod watching;

@@ -4,6 +4,8 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
+use super::settings::OptionalCommand;
+
 /// The most bytes in a command, without its terminator: the longest path and a command's name.
 pub(super) const MAX_LENGTH: usize = 4096 + 16;
 
@@ -123,6 +125,17 @@ fn parse(text: &[u8], form: Form) -> ClamdCommand {
 }
 
 impl ClamdCommand {
+    /// The name by which it can be turned off. `ALLMATCHSCAN` is refused with a line of its own.
+    pub(super) fn optional(&self) -> Option<OptionalCommand> {
+        match self {
+            ClamdCommand::Reload => Some(OptionalCommand::Reload),
+            ClamdCommand::Shutdown => Some(OptionalCommand::Shutdown),
+            ClamdCommand::Stats => Some(OptionalCommand::Stats),
+            ClamdCommand::Version | ClamdCommand::VersionCommands => Some(OptionalCommand::Version),
+            _ => None,
+        }
+    }
+
     pub(super) fn is_allowed_in_session(&self) -> bool {
         use ClamdCommand::*;
         matches!(self, Scan(PathMode::UntilFound, _) | Instream | Fildes)

@@ -169,6 +169,9 @@ impl<'a> Connection<'a> {
     /// The protocol has no authentication, and anyone may reach a TCP port.
     fn check_permission(&self, command: &ClamdCommand) -> Result<(), Refusal> {
         let settings = &self.service.settings;
+        if command.optional().is_some_and(|command| settings.disabled.contains(&command)) {
+            return Err(Refusal::Unavailable);
+        }
         let (is_allowed, flag) = match command {
             ClamdCommand::Scan(..) => (settings.tcp_paths, "--tcp-paths"),
             ClamdCommand::Reload | ClamdCommand::Shutdown => {
@@ -234,7 +237,7 @@ impl<'a> Connection<'a> {
         self.dispatch(scope, move || {
             let subject = format!("fd[{}]", file.as_raw_fd());
             let verdict = service.scanning.passed_file(&file, &subject);
-            reply.verdict(subject.as_bytes(), &verdict.first_only());
+            reply.verdict(subject.as_bytes(), &verdict.for_clamdscan().first_only());
         });
         Ok(())
     }

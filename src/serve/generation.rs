@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
+use crate::clamav::version::DatabaseVersion;
 use crate::database::Database;
 use crate::reload::Reloader;
 use crate::scan::{ScanOptions, Scanner};
@@ -39,8 +40,8 @@ impl Generations {
     pub(super) fn current(&self) -> Arc<Generation> {
         let fresh = || {
             let (database, options) = (self.reloader.current(), self.options.clone());
-            let (feed_version, spare) = Default::default();
-            Arc::new(Generation { database, options, feed_version, spare })
+            let (versions, spare) = Default::default();
+            Arc::new(Generation { database, options, versions, spare })
         };
         Arc::clone(lock(&self.line).current.get_or_insert_with(fresh))
     }
@@ -51,10 +52,19 @@ impl Generations {
     }
 }
 
+/// The versions of ClamAV's containers in a database.
+#[derive(Clone, Copy)]
+pub(super) struct Versions {
+    pub(super) daily: Option<DatabaseVersion>,
+    /// Among all of them, or 0.
+    pub(super) highest: u64,
+}
+
+/// One database with its scanners.
 pub(super) struct Generation {
     pub(super) database: Database,
     options: ScanOptions,
-    feed_version: OnceLock<u64>,
+    versions: OnceLock<Versions>,
     /// Idle scanners, of which there are never more than scans may run at once.
     spare: Mutex<Vec<Scanner>>,
 }
@@ -69,11 +79,11 @@ impl Generation {
         result
     }
 
-    /// The highest version among ClamAV's containers in the database, or 0.
-    pub(super) fn feed_version(&self) -> u64 {
-        *self.feed_version.get_or_init(|| {
-            let containers = self.database.manifest().unwrap_or_default().containers;
-            containers.iter().map(|container| container.version).max().unwrap_or(0)
+    pub(super) fn versions(&self) -> Versions {
+        *self.versions.get_or_init(|| {
+            let manifest = self.database.manifest().unwrap_or_default();
+            let highest = manifest.containers.iter().map(|container| container.version).max();
+            Versions { daily: DatabaseVersion::daily_of(&manifest), highest: highest.unwrap_or(0) }
         })
     }
 }

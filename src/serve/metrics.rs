@@ -3,8 +3,8 @@
 use std::fmt::{Display, Write};
 use std::time::Duration;
 
-use super::Service;
 use super::reply::Refusal;
+use super::{Service, status};
 use crate::content::SpoolSpace;
 use crate::scan::Status;
 use crate::sync::lock;
@@ -71,8 +71,8 @@ pub(super) fn exposition(service: &Service) -> String {
     let history = service.reloader.history();
     page.family("database_signatures", "gauge", "Signatures in use.")
         .only(service.scanning.generations.current().database.signature_count());
-    page.family("database_age_seconds", "gauge", "Age of the newest signature file in use.")
-        .only(history.written.elapsed().unwrap_or_default().as_secs());
+    page.family("database_age_seconds", "gauge", "Age of the daily database or newest file.")
+        .only(status::database_version(service).built.elapsed().unwrap_or_default().as_secs());
     page.family("databases_retired", "gauge", "Replaced databases that scans still use.")
         .only(service.scanning.generations.retired());
     page.family("reloads_total", "counter", "Attempts to reload the signatures.")

@@ -8,6 +8,7 @@ mod capacity;
 mod chunks;
 mod command;
 mod connection;
+mod folders;
 mod generation;
 mod http;
 mod listener;
@@ -19,9 +20,11 @@ mod scanning;
 mod settings;
 mod status;
 mod upload;
+mod verdicts;
 mod wire;
 
 use std::io;
+use std::os::fd::OwnedFd;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::{self, Scope};
 
@@ -33,10 +36,11 @@ use crate::reload::Reloader;
 use crate::stop::Stop;
 use crate::sync::lock;
 use capacity::Seats;
-use listener::{ListenError, Listener};
+use listener::{ListenError, Listener, Transport};
 use reply::Refusal;
 use scanning::Scanning;
-pub(crate) use settings::{Addresses, ServerSettings, Unscannable};
+pub(crate) use settings::{Addresses, FolderRules, Observer, OptionalCommand, ServerSettings};
+pub(crate) use verdicts::{Unscannable, VerdictRules};
 
 /// How many helpers there may be for each scanning thread. Some are queued or sending replies.
 const HELPERS_PER_THREAD: usize = 4;
@@ -52,17 +56,28 @@ pub(crate) struct Sockets {
 }
 
 impl Sockets {
-    pub(crate) fn bind(addresses: Addresses) -> Result<Sockets, ListenError> {
-        let unix = addresses.socket.map(|path| Listener::unix(path, addresses.socket_mode));
-        let mut clients = Vec::from_iter(unix.transpose()?);
-        for address in addresses.tcp {
-            clients.extend(Listener::tcp(address)?);
+    /// Takes the sockets that systemd has passed, and binds the addresses that are not among them.
+    pub(crate) fn bind(addresses: Addresses, passed: Vec<OwnedFd>) -> Result<Sockets, ListenError> {
+        let Addresses { socket, socket_mode, socket_group, tcp, metrics } = addresses;
+        let mut clients: Vec<_> =
+            passed.into_iter().map(Listener::passed).collect::<Result<_, _>>()?;
+        if let Some(path) = socket.filter(|path| !clients.iter().any(|known| known.is_at(path))) {
+            clients.push(Listener::unix(path, socket_mode, socket_group)?);
         }
-        let metrics = addresses.metrics.map(Listener::tcp).transpose()?.unwrap_or_default();
-        Ok(Sockets { clients, metrics })
+        for address in tcp {
+            clients.extend(Listener::tcp(address, &clients)?);
+        }
+        let metrics = metrics.map(|address| Listener::tcp(address, &[])).transpose()?;
+        Ok(Sockets { clients, metrics: metrics.unwrap_or_default() })
+    }
+
+    /// Whether clients can connect over TCP.
+    pub(crate) fn has_tcp(&self) -> bool {
+        self.clients.iter().any(|listener| listener.transport == Transport::Tcp)
     }
 }
 
+/// A server that is set up, and has yet to run.
 pub(crate) struct Server {
     service: Arc<Service>,
     listeners: Vec<Listener>,

@@ -1,6 +1,7 @@
 //! The commands that name a path: `SCAN`, `CONTSCAN`, `MULTISCAN` and `ALLMATCHSCAN`.
 
 use std::fs::{self, File};
+use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
@@ -10,42 +11,51 @@ use std::thread;
 
 use super::Service;
 use super::command::PathMode;
+use super::folders::{Met, NamedPath};
 use super::reply::{Reply, Verdict};
-use crate::scan::walk::{Found, Opened, Root, Skip, Walk, WalkEntry};
+use super::settings::OptionalCommand;
+use crate::scan::walk::{Found, Opened, Skip, WalkEntry};
 use crate::sync::lock;
 
-/// Scans a file or a tree. Clean files get no line; `path: OK` comes only if no other line did.
+/// Scans a file or a tree. Clean files get no line; `path: OK` comes only if all was well.
 pub(super) fn scan(service: &Service, path: &Path, mode: PathMode, reply: Reply) {
     let say = |path: &Path, verdict: &Verdict| reply.verdict(path.as_os_str().as_bytes(), verdict);
-    let roots = AllowedRoots(&service.settings.roots);
-    if !roots.admit_path(path) {
+    let settings = &service.settings;
+    if mode == PathMode::AllMatches && settings.disabled.contains(&OptionalCommand::AllMatchScan) {
+        return say(path, &Verdict::error("ALLMATCHSCAN command disabled by clamd configuration."));
+    }
+    if !AllowedRoots(&settings.roots).admit_path(path) {
         tracing::warn!("{}: refused, since it is outside the roots", path.display());
         return say(path, &Verdict::access_denied());
     }
-    let walk = Mutex::new(Walk::new([Root::Listed(path.to_owned())], &service.settings.walk));
+    let walk = Mutex::new(NamedPath::new(path, &settings.walk, &settings.folders));
     let (is_clean, is_over) = (AtomicBool::new(true), AtomicBool::new(false));
     let next = || lock(&walk).next().filter(|_| !is_over.load(Relaxed));
     let work = || {
-        while let Some(found) = next() {
+        while let Some(met) = next() {
             if reply.output.is_abandoned() {
                 return is_clean.store(false, Relaxed);
             }
-            let (subject, verdict) = examine(service, found, path);
-            if verdict == Verdict::Ok {
-                continue;
+            let (subject, verdict) = examine(service, met, path);
+            match verdict {
+                Verdict::Ok => continue,
+                Verdict::Excluded if subject != path && mode == PathMode::Parallel => continue,
+                Verdict::Excluded if subject != path => {}
+                _ => is_clean.store(false, Relaxed),
             }
-            is_clean.store(false, Relaxed);
             let stops = matches!(mode, PathMode::UntilFound | PathMode::AllMatches);
             is_over.fetch_or(stops && matches!(verdict, Verdict::Found(_)), Relaxed);
-            say(
-                &subject,
-                &if mode == PathMode::AllMatches { verdict } else { verdict.first_only() },
-            );
+            let verdict = match mode {
+                PathMode::UntilFound => verdict.first_only(),
+                PathMode::AllMatches => verdict.for_clamdscan(),
+                PathMode::Continue | PathMode::Parallel => verdict.for_clamdscan().first_only(),
+            };
+            say(&subject, &verdict);
         }
     };
     thread::scope(|scope| {
         if mode == PathMode::Parallel && path.is_dir() {
-            let helpers = (1..service.settings.threads).map(|_| service.delegate(scope, work));
+            let helpers = (1..settings.threads).map(|_| service.delegate(scope, work));
             helpers.take_while(Result::is_ok).for_each(drop);
         }
         work();
@@ -56,23 +66,32 @@ pub(super) fn scan(service: &Service, path: &Path, mode: PathMode, reply: Reply)
 }
 
 /// The verdict on something met at or under `named`.
-fn examine(service: &Service, found: Found, named: &Path) -> (PathBuf, Verdict) {
+fn examine(service: &Service, met: Met, named: &Path) -> (PathBuf, Verdict) {
     let skipped = |path: &Path, why| match why {
         _ if path != named => Verdict::Ok,
         Skip::Own => Verdict::error("Excluded as one of the scanner's own files."),
         Skip::Link | Skip::Special | Skip::Kernel => Verdict::error("Not supported file type"),
     };
-    match found {
-        Found::File(entry) => {
+    match met {
+        Met::Excluded(path) => (path, Verdict::Excluded),
+        Met::TooDeep(path) => {
+            tracing::warn!(
+                "{}: not scanned, since it is past MaxDirectoryRecursion",
+                path.display()
+            );
+            let error = Verdict::error("Directory recursion limit reached.");
+            (path, if service.settings.verdicts.passes_limits() { Verdict::Ok } else { error })
+        }
+        Met::Found(Found::File(entry)) => {
             let verdict =
                 scan_file(service, &entry).unwrap_or_else(|why| skipped(entry.path(), why));
             (entry.path().to_owned(), verdict)
         }
-        Found::Skipped(path, why) => {
+        Met::Found(Found::Skipped(path, why)) => {
             let verdict = skipped(&path, why);
             (path, verdict)
         }
-        Found::Failed(path, error) => {
+        Met::Found(Found::Failed(path, error)) => {
             let verdict = service.scanning.unreachable(&path, &error);
             (path, verdict)
         }
@@ -109,9 +128,13 @@ impl AllowedRoots<'_> {
 
     /// Asks the kernel where an open file is: a link may have been swapped in since the path's check.
     fn admit_file(self, file: &File) -> bool {
-        let place = || fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd()));
-        self.0.is_empty() || place().is_ok_and(|place| self.contain(&place))
+        self.0.is_empty() || place_of(file).is_ok_and(|place| self.contain(&place))
     }
+}
+
+/// Where the kernel says that an open file is.
+pub(super) fn place_of(file: &File) -> io::Result<PathBuf> {
+    fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd()))
 }
 
 #[cfg(test)]

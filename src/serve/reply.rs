@@ -41,9 +41,20 @@ pub(super) enum Verdict {
     Found(Vec<String>),
     /// The text never quotes the scanned object: some clients look for `OK` anywhere in a reply.
     Error(String),
+    /// A limit was reached. It is sent as `name FOUND`, but see [`Verdict::for_clamdscan`].
+    PastLimit {
+        name: &'static str,
+        error: &'static str,
+    },
+    /// The configuration leaves the path out.
+    Excluded,
 }
 
 impl Verdict {
+    pub(super) fn found(name: &str) -> Verdict {
+        Verdict::Found(vec![name.to_owned()])
+    }
+
     pub(super) fn error(text: &str) -> Verdict {
         Verdict::Error(text.to_owned())
     }
@@ -70,6 +81,15 @@ impl Verdict {
         self
     }
 
+    /// The verdict for the commands by which `clamdscan` has files scanned. With `--remove` it
+    /// deletes whatever is `FOUND`, and a file must not be lost for being large.
+    pub(super) fn for_clamdscan(self) -> Verdict {
+        match self {
+            Verdict::PastLimit { error, .. } => Verdict::error(error),
+            other => other,
+        }
+    }
+
     fn lines(&self, subject: &[u8]) -> Vec<String> {
         let subject = Printable(subject);
         let found = |name: &String| format!("{subject}: {} FOUND", Printable(name.as_bytes()));
@@ -77,6 +97,8 @@ impl Verdict {
             Verdict::Ok => vec![format!("{subject}: OK")],
             Verdict::Found(names) => names.iter().map(found).collect(),
             Verdict::Error(text) => vec![format!("{subject}: {text} ERROR")],
+            Verdict::PastLimit { name, .. } => vec![format!("{subject}: {name} FOUND")],
+            Verdict::Excluded => vec![format!("{subject}: Excluded")],
         }
     }
 }

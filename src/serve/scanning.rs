@@ -1,5 +1,6 @@
 //! Scans for clients, a bounded number at once, and turns each report into a verdict.
 
+use std::ffi::OsStr;
 use std::fs::{File, Metadata};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,9 +11,10 @@ use std::time::{Duration, Instant};
 use super::capacity::{Seat, Seats, Turns};
 use super::generation::Generations;
 use super::metrics::Scans;
+use super::paths::place_of;
 use super::reply::Verdict;
-use super::settings::{ServerSettings, Unscannable};
-use crate::engine::{Cause, Detail, Reason};
+use super::settings::{Observer, ServerSettings};
+use super::verdicts::VerdictRules;
 use crate::reload::Reloader;
 use crate::scan::{Report, Scanner, Status};
 use crate::sync::lock;
@@ -22,16 +24,14 @@ const STREAMS: usize = 64;
 /// While slow uploads keep this many replaced databases alive, no other may take hold of one.
 const MOST_RETIRED: usize = 2;
 
-/// The answer for a format that clamd opens and weir does not. rspamd passes a mail on any `ERROR`,
-/// and takes other names for a virus. This prefix it maps to a symbol that says the scan failed.
-const UNSUPPORTED_FORMAT: &str = "Heuristics.Limits.Exceeded.UnsupportedFormat";
-
+/// The scanners, their turns, and the counts of what they did.
 pub(super) struct Scanning {
     pub(super) turns: Turns,
     pub(super) streams: Arc<Seats>,
     pub(super) generations: Generations,
     pub(super) counts: Mutex<Scans>,
-    unscannable: Unscannable,
+    rules: VerdictRules,
+    observer: Option<Observer>,
 }
 
 impl Scanning {
@@ -41,7 +41,8 @@ impl Scanning {
             streams: Seats::new(STREAMS.max(settings.threads * 4)),
             generations: Generations::new(reloader, &settings.scan),
             counts: Mutex::default(),
-            unscannable: settings.unscannable,
+            rules: settings.verdicts.clone(),
+            observer: settings.observer.clone(),
         }
     }
 
@@ -50,16 +51,25 @@ impl Scanning {
     }
 
     pub(super) fn file(&self, file: &File, metadata: &Metadata, path: &Path) -> Verdict {
-        self.open_file(file, metadata, Some(path), &path.to_string_lossy())
+        self.open_file(file, metadata, Some(path), path.as_os_str())
     }
 
     /// Scans a file that a client sent the descriptor of.
     pub(super) fn passed_file(&self, file: &File, subject: &str) -> Verdict {
         match file.metadata() {
-            Ok(metadata) if metadata.is_file() => self.open_file(file, &metadata, None, subject),
+            Ok(metadata) if metadata.is_file() => {
+                // A descriptor's number is of no use to a script that is to deal with the file.
+                let place = self.observer.as_ref().and_then(|_| place_of(file).ok());
+                let subject = place.as_deref().map_or(subject.as_ref(), Path::as_os_str);
+                self.open_file(file, &metadata, None, subject)
+            }
             // Reading a pipe or a socket would let the client hold a turn for as long as it likes.
             _ => {
-                self.record(subject, &Report::failure("not a regular file"), Duration::ZERO);
+                self.conclude(
+                    subject.as_ref(),
+                    &Report::failure("not a regular file"),
+                    Duration::ZERO,
+                );
                 Verdict::error("Not a regular file")
             }
         }
@@ -67,7 +77,7 @@ impl Scanning {
 
     /// Accounts for a path that could not be opened.
     pub(super) fn unreachable(&self, path: &Path, error: &io::Error) -> Verdict {
-        self.record(&path.to_string_lossy(), &Report::failure(error), Duration::ZERO);
+        self.conclude(path.as_os_str(), &Report::failure(error), Duration::ZERO);
         Verdict::unreachable(error)
     }
 
@@ -76,7 +86,7 @@ impl Scanning {
         file: &File,
         metadata: &Metadata,
         path: Option<&Path>,
-        subject: &str,
+        subject: &OsStr,
     ) -> Verdict {
         let mut time = Duration::ZERO;
         let report = self.scan(&mut time, |scanner| scanner.scan_open(file, metadata, path));
@@ -107,88 +117,43 @@ impl Scanning {
         result.map_err(|_| Report::failure("the scanner panicked"))
     }
 
-    pub(super) fn conclude(&self, subject: &str, report: &Report, time: Duration) -> Verdict {
-        self.record(subject, report, time);
-        let verdict = judge(report, self.unscannable);
-        if verdict == Verdict::Ok && report.status() != Status::Clean {
+    /// Counts and logs a scan, and gives its verdict.
+    pub(super) fn conclude(&self, subject: &OsStr, report: &Report, time: Duration) -> Verdict {
+        let names = self.rules.names(report);
+        let status = match report.status() {
+            // The configuration wants none of the detections.
+            Status::Infected if names.is_empty() && report.reasons().is_empty() => Status::Clean,
+            Status::Infected if names.is_empty() => Status::Incomplete,
+            status => status,
+        };
+        lock(&self.counts).add(status, time);
+        self.log(subject, status, report, &names);
+        if !names.is_empty() {
+            return Verdict::Found(names);
+        }
+        let verdict = self.rules.without_findings(report);
+        if verdict == Verdict::Ok && status != Status::Clean {
             lock(&self.counts).unscannable_passed += 1;
         }
         verdict
     }
 
-    fn record(&self, subject: &str, report: &Report, time: Duration) {
-        let (status, size) = (report.status(), report.size());
-        lock(&self.counts).add(status, time);
+    fn log(&self, subject: &OsStr, status: Status, report: &Report, names: &[String]) {
+        if let Some(observer) = &self.observer
+            && (status == Status::Clean || !names.is_empty())
+        {
+            return observer(subject, names);
+        }
+        let (subject, size) = (&*subject.to_string_lossy(), report.size());
         match status {
             Status::Clean => tracing::debug!(subject, size, "clean"),
             Status::Infected => {
-                let signatures = names(report).join(", ");
-                tracing::info!(subject, size, signatures, "infected");
+                tracing::info!(subject, size, signatures = names.join(", "), "infected");
             }
             Status::Incomplete | Status::Error => {
                 let reasons: Vec<_> = report.reasons().iter().map(|why| why.as_str()).collect();
                 tracing::warn!(subject, size, reasons = reasons.join("; "), "{}", status.as_str());
             }
-        }
-    }
-}
-
-/// In alphabetical order, so that the first does not depend on where it matched.
-fn names(report: &Report) -> Vec<String> {
-    let mut names = Vec::from_iter(report.signature_names().into_iter().map(String::from));
-    names.sort_unstable();
-    names
-}
-
-fn judge(report: &Report, unscannable: Unscannable) -> Verdict {
-    let has = |cause| report.reasons().iter().any(|reason| reason.cause() == cause);
-    let is_excusable = |why: &Reason| matches!(why.cause(), Cause::Encrypted | Cause::Unopenable);
-    let has_detail = |detail| report.reasons().iter().any(|why| why.detail == Some(detail));
-    match report.status() {
-        Status::Clean => Verdict::Ok,
-        Status::Infected => Verdict::Found(names(report)),
-        _ if unscannable == Unscannable::Auto && has_detail(Detail::OpenedByClamAv) => {
-            Verdict::Found(vec![UNSUPPORTED_FORMAT.to_owned()])
-        }
-        _ if has_detail(Detail::NoSpoolSpace) => Verdict::error("Spool space limit exceeded."),
-        Status::Error => Verdict::error("Scan failed."),
-        Status::Incomplete if !report.reasons().iter().all(is_excusable) => {
-            Verdict::error("Scan limit exceeded.")
-        }
-        Status::Incomplete => {
-            let kind = if has(Cause::Encrypted) { "Encrypted" } else { "Unopenable" };
-            match unscannable {
-                Unscannable::Auto | Unscannable::Ok => Verdict::Ok,
-                Unscannable::Error => Verdict::Error(format!("{kind} content.")),
-                Unscannable::Found => Verdict::Found(vec![format!("Heuristics.{kind}.Member")]),
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn by_default_only_a_format_that_clamd_opens_is_refused() {
-        let mut report = Report::unscanned(Cause::Unopenable, "not supported: a format");
-        assert_eq!(judge(&report, Unscannable::Auto), Verdict::Ok);
-        report.reasons[0].detail = Some(Detail::OpenedByClamAv);
-        let found = |name: &str| Verdict::Found(vec![name.to_owned()]);
-        assert_eq!(judge(&report, Unscannable::Auto), found(UNSUPPORTED_FORMAT));
-        assert_eq!(judge(&report, Unscannable::Ok), Verdict::Ok);
-        assert_eq!(judge(&report, Unscannable::Error), Verdict::error("Unopenable content."));
-        assert_eq!(judge(&report, Unscannable::Found), found("Heuristics.Unopenable.Member"));
-    }
-
-    #[test]
-    fn an_encrypted_member_does_not_excuse_a_limit_or_a_failure() {
-        for cause in [Cause::Limit, Cause::Failure] {
-            let mut report = Report::unscanned(Cause::Encrypted, "a: encrypted");
-            assert_eq!(judge(&report, Unscannable::Ok), Verdict::Ok);
-            report.reasons.push(crate::Reason::new(cause, "b: something else"));
-            assert!(matches!(judge(&report, Unscannable::Ok), Verdict::Error(_)), "{cause:?}");
         }
     }
 }

@@ -91,7 +91,7 @@ impl<'a> Upload<'a> {
             }
             UploadState::Failed(report) => Report { size, ..report },
         };
-        scanning.conclude("stream", &report, time)
+        scanning.conclude("stream".as_ref(), &report, time)
     }
 }
 

@@ -52,6 +52,13 @@ fn what_keeps_a_server_from_starting_is_named_and_leaves_no_socket() {
 }
 
 #[test]
+fn clamd_s_signal_to_reload_reloads() {
+    let server = Server::start("");
+    server.daemon.signal(Signal::USR2);
+    server.wait_for_metric("weir_reloads_total{result=\"success\"}", 1.0);
+}
+
+#[test]
 fn sigterm_finishes_requests_in_flight_and_takes_no_new_ones() {
     let server = Server::start("--drain-timeout 1h --idle-timeout 1h");
     let (head, tail) = MARKER.split_at(7);

@@ -101,7 +101,10 @@ fn uploads_share_one_budget_of_spool_space_and_give_it_back() {
     let mut first = server.unix();
     first.send("zINSTREAM\0").send(chunk(&archive));
     server.wait_for_metric("weir_scanned_bytes_total", archive.len() as f64);
-    assert_eq!(server.ask(upload(&archive)), "stream: Spool space limit exceeded. ERROR\0");
+    assert_eq!(
+        server.ask(upload(&archive)),
+        "stream: Heuristics.Limits.Exceeded.SpoolSpace FOUND\0"
+    );
     assert_eq!(first.ask(END), OK);
     assert_eq!(server.metric("weir_spool_bytes"), 0.0);
     assert_eq!(server.ask(upload(&archive)), OK);

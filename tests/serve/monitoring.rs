@@ -4,8 +4,8 @@ use std::fs::File;
 use std::time::{Duration, SystemTime};
 
 use crate::client::upload;
-use crate::server::Server;
-use crate::support::{MARKER, NAME, Sandbox, json_rows};
+use crate::server::{Server, daily};
+use crate::support::{MARKER, NAME, SIGNATURES, Sandbox, json_rows};
 
 #[test]
 fn metrics_count_scans_by_status_with_their_bytes_and_time() {
@@ -29,12 +29,29 @@ fn metrics_count_scans_by_status_with_their_bytes_and_time() {
 }
 
 #[test]
-fn the_database_is_as_old_as_its_newest_file() {
+fn with_no_daily_database_the_signatures_are_as_old_as_their_newest_file() {
     let sandbox = Sandbox::new();
     let yesterday = SystemTime::now() - Duration::from_secs(86_400);
     File::open(sandbox.path("sigs.toml")).unwrap().set_modified(yesterday).unwrap();
     let age = Server::start_in(sandbox, "-d sigs.toml").metric("weir_database_age_seconds");
     assert!((86_400.0..90_000.0).contains(&age), "{age}");
+}
+
+#[test]
+fn a_fresh_local_file_does_not_hide_an_old_daily_database() {
+    let sandbox = Sandbox::new();
+    let (old, new) = (1_735_446_990, 1_735_533_390);
+    sandbox.write("db/daily.cld", daily(27502, old));
+    sandbox.write("db/local.toml", SIGNATURES);
+    let server = Server::start_in(sandbox, "-d db");
+    assert_eq!(server.ask("nVERSION\n"), "ClamAV 1.4.6/27502/Sun Dec 29 04:36:30 2024\n");
+    let age = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() - old;
+    assert!(server.metric("weir_database_age_seconds") >= age as f64);
+
+    // An update can bring the very same signatures.
+    server.sandbox.write("db/daily.cld", daily(27503, new));
+    let updated = "ClamAV 1.4.6/27503/Mon Dec 30 04:36:30 2024\n";
+    server.daemon.wait_until("the new version", || server.ask("nVERSION\n") == updated);
 }
 
 #[test]

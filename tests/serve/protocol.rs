@@ -35,10 +35,11 @@ fn simple_commands_answer_as_clamd_does_on_both_transports() {
 }
 
 #[test]
-fn the_version_starts_with_clamav_and_names_weir() {
+fn the_version_has_the_three_fields_that_monitors_parse() {
     let version = Server::start("").ask("nVERSION\n");
     let fields: Vec<_> = version.trim_end().split('/').collect();
-    assert!(fields[0].starts_with("ClamAV 1.") && fields[0].contains("weir"), "{version}");
+    let release = fields[0].strip_prefix("ClamAV ").expect(&version);
+    assert!(release.split('.').all(|number| number.parse::<u8>().is_ok()), "{version}");
     assert!(fields[1].parse::<u64>().is_ok(), "{version}");
     assert_eq!(fields[2].len(), "Sun Dec 29 04:36:30 2024".len(), "{version}");
 }

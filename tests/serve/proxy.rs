@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use crate::client::{Client, FOUND, OK, upload};
-use crate::server::Server;
+use crate::server::{Server, free_address};
 use crate::support::{Daemon, MARKER, comes_true};
 
 const CLIENTS: usize = 4;
@@ -16,8 +16,8 @@ const CLEAN: &str = "weir_scans_total{status=\"clean\"}";
 #[ignore = "needs haproxy"]
 fn stopping_one_of_two_servers_under_load_gives_no_wrong_answer() {
     let (leaving, staying) = (Server::start(""), Server::start(""));
-    // A port in use on one loopback address is all but certain to be free on another.
-    let front = staying.tcp_address().replace("127.0.0.1", "127.0.0.2");
+    let (_reserved, front) = free_address();
+    let front = front.to_string();
     let configuration = include_str!("../../packaging/haproxy.cfg")
         .replace("127.0.0.1:3310", &front)
         .replace("127.0.0.1:3311", &leaving.tcp_address())

@@ -1,5 +1,9 @@
 //! A server under test.
 
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+
+use sha2::{Digest, Sha256};
+
 use crate::client::Client;
 use crate::support::{Daemon, Sandbox};
 
@@ -81,4 +85,27 @@ pub fn zip(name: &str, content: &[u8], flags: u16) -> Vec<u8> {
     let place = [central.len() as u32, local.len() as u32].map(u32::to_le_bytes);
     [&local[..], &central, b"PK\x05\x06\0\0\0\0\x01\0\x01\0", place.as_flattened(), &[0; 2]]
         .concat()
+}
+
+/// A loopback address for a program that cannot choose a port itself, and what keeps others from
+/// choosing that port. A port in use on one loopback address is all but certain to be free on another.
+pub fn free_address() -> (TcpListener, SocketAddr) {
+    let reserved = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = (Ipv4Addr::new(127, 0, 0, 2), reserved.local_addr().unwrap().port()).into();
+    (reserved, address)
+}
+
+/// A `daily.cld` of this version and time, which finds `a daily marker` as `Test.Daily`.
+pub fn daily(version: u64, seconds: u64) -> Vec<u8> {
+    let header = format!("ClamAV-VDB:01 Jan 2020 00-00 +0000:{version}:1:90:X:X:test:{seconds}");
+    let signature = crate::clamd::signature("Test.Daily", "a daily marker");
+    let digest = hex::encode(Sha256::digest(&signature));
+    let info = format!("{header}\ndaily.ndb:{}:{digest}\n", signature.len());
+    let mut archive = tar::Builder::new(format!("{header:512}").into_bytes());
+    for (name, text) in [("daily.info", info), ("daily.ndb", signature)] {
+        let mut entry = tar::Header::new_ustar();
+        entry.set_size(text.len() as u64);
+        archive.append_data(&mut entry, name, text.as_bytes()).unwrap();
+    }
+    archive.into_inner().unwrap()
 }

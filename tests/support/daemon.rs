@@ -19,7 +19,12 @@ pub struct Daemon {
 impl Daemon {
     /// Starts the command.
     pub fn spawn(command: &mut Command) -> Daemon {
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        Daemon::with_own_stdin(command.stdin(Stdio::piped()))
+    }
+
+    /// Starts the command on the standard input that it has been given.
+    pub fn with_own_stdin(command: &mut Command) -> Daemon {
+        command.stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap();
         let stdout = Collector::start(child.stdout.take().unwrap());
         let stderr = Collector::start(child.stderr.take().unwrap());

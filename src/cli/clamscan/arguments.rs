@@ -5,8 +5,8 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use super::expression::Expressions;
 use super::getopt::{self, Spelling, UsageError};
+use crate::clamav::expression::Expressions;
 use crate::clamav::value::{self, BadValue};
 use crate::clamav::{DEFAULT_DATABASE, NO_BYTECODE, ScanOption, Settings};
 

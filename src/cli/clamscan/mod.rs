@@ -6,7 +6,6 @@
 mod action;
 mod arguments;
 mod console;
-mod expression;
 mod getopt;
 mod results;
 mod scan;

@@ -12,7 +12,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::arguments::{Arguments, Follow};
-use super::expression::leaves_out;
+use crate::clamav::expression::leaves_out;
 use crate::cli::path_list::is_dash;
 use crate::scan::walk::{FileId, kernel, leads_nowhere};
 

@@ -75,6 +75,11 @@ impl<'a> Tree<'a> {
         };
         Tree { cursor, rules, folder: None }
     }
+
+    /// Leaves out the folder of the [`WalkStep::Entering`] that has just come.
+    pub(crate) fn skip_folder(&mut self) {
+        self.cursor.skip_current_dir();
+    }
 }
 
 impl Iterator for Tree<'_> {

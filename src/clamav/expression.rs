@@ -1,4 +1,4 @@
-//! The regular expressions of `--exclude` and its kin.
+//! The regular expressions of clamscan's `--exclude` and its kin, and of clamd's `ExcludePath`.
 //!
 //! They are POSIX's extended ones, as BSD reads them: `\d` is a plain `d`, and `*.iso` is invalid.
 //! Read in another dialect, an expression could leave out files that clamscan scans. So each is
@@ -12,7 +12,7 @@ use pcre2::bytes::{Regex, RegexBuilder};
 
 /// Why an expression is not valid.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Invalid {
+pub(crate) enum Invalid {
     #[error("a repetition follows nothing that can be repeated (this is no shell pattern)")]
     Repetition,
     #[error("an alternative is empty")]
@@ -25,7 +25,7 @@ pub(super) enum Invalid {
 
 /// All the expressions of one flag.
 #[derive(Default)]
-pub(super) struct Expressions {
+pub(crate) struct Expressions {
     is_given: bool,
     /// Each with whether it ends in a slash.
     valid: Vec<(Regex, bool)>,
@@ -33,7 +33,7 @@ pub(super) struct Expressions {
 
 impl Expressions {
     /// One that is invalid matches nothing, as in clamscan.
-    pub(super) fn add(&mut self, source: &[u8]) -> Result<(), Invalid> {
+    pub(crate) fn add(&mut self, source: &[u8]) -> Result<(), Invalid> {
         self.is_given = true;
         let rest = source.strip_prefix(b"(?i)");
         let mut builder = RegexBuilder::new();
@@ -43,8 +43,13 @@ impl Expressions {
         Ok(())
     }
 
-    pub(super) fn is_given(&self) -> bool {
+    pub(crate) fn is_given(&self) -> bool {
         self.is_given
+    }
+
+    /// Whether these, as the expressions of what to leave out, do so with `path`.
+    pub(crate) fn excludes(&self, path: &Path) -> bool {
+        self.matches(path, false)
     }
 
     /// An expression that ends in a slash is tried on the path with one added. One that PCRE2 gives
@@ -59,8 +64,8 @@ impl Expressions {
 }
 
 /// Whether a pair of flags leaves `path` out. In doubt it is scanned.
-pub(super) fn leaves_out(exclude: &Expressions, include: &Expressions, path: &Path) -> bool {
-    exclude.matches(path, false) || include.is_given && !include.matches(path, true)
+pub(crate) fn leaves_out(exclude: &Expressions, include: &Expressions, path: &Path) -> bool {
+    exclude.excludes(path) || include.is_given && !include.matches(path, true)
 }
 
 /// What came last in an expression, which decides what may follow.
