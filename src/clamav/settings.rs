@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::unpack::{Families, Family};
 use crate::{Compiler, Heuristics, Limits, ScanOptions};
 
 /// Where freshclam keeps the signatures.
@@ -147,19 +148,37 @@ impl Settings {
             timeout,
             max_file_size: sizes.into_iter().filter_map(limit).min(),
             heuristics: self.heuristics(),
+            closed: self.closed_families(),
             certificates: !self.disable_cert_check,
             image_hashes: self.scan_image && self.scan_image_fuzzy_hash,
             ..ScanOptions::default()
         }
     }
 
+    fn closed_families(&self) -> Families {
+        let switches = [
+            (self.scan_archive, Family::Archive),
+            (self.scan_elf, Family::Elf),
+            (self.scan_html && self.normalize, Family::Html),
+            (self.scan_hwp3, Family::Hwp3),
+            (self.scan_mail, Family::Mail),
+            (self.scan_ole2, Family::Ole2),
+            (self.scan_onenote, Family::OneNote),
+            (self.scan_pdf, Family::Pdf),
+            (self.scan_pe, Family::Pe),
+            (self.scan_swf, Family::Swf),
+            (self.scan_xmldocs, Family::XmlDocument),
+        ];
+        switches.into_iter().filter(|(is_on, _)| !is_on).map(|(_, family)| family).collect()
+    }
+
     fn heuristics(&self) -> Heuristics {
-        let mut heuristics = Heuristics::default();
-        heuristics.phishing = self.phishing_scan_urls;
-        heuristics.phishing_ssl = self.alert_phishing_ssl_mismatch;
-        heuristics.phishing_cloak = self.alert_phishing_cloak;
-        heuristics.macros = self.alert_ole2_macros;
-        heuristics.broken_executables = self.alert_broken_executables;
-        heuristics
+        Heuristics {
+            phishing: self.phishing_scan_urls,
+            phishing_ssl: self.alert_phishing_ssl_mismatch,
+            phishing_cloak: self.alert_phishing_cloak,
+            macros: self.alert_ole2_macros,
+            broken_executables: self.alert_broken_executables && (self.scan_pe || self.scan_elf),
+        }
     }
 }

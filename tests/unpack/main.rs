@@ -26,5 +26,6 @@ mod signatures;
 mod streams;
 #[path = "../support/mod.rs"]
 pub mod support;
+mod switches;
 mod ways_in;
 mod zips;

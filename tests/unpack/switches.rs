@@ -3,7 +3,7 @@
 use md5::{Digest, Md5};
 
 use crate::build::documents::{self, encrypted_pdf, hwp, password, xml};
-use crate::build::{archive, join, office, stream, text, zip};
+use crate::build::{archive, join, office, packers, stream, text, zip};
 use crate::support::{MARKER, Sandbox};
 
 /// A sandbox whose signature is the digest of the content that it returns, so that only an opened
@@ -20,7 +20,8 @@ fn each_switch_closes_its_own_formats_and_no_others() {
     let (sandbox, content) = sandbox();
     let (zip, compound) = (zip::zip(&[("a", &content)]), office::compound(&[("a", &content)]));
     let pdf = text::pdf(&[&text::pdf_stream("/Filter /FlateDecode", &stream::zlib(&content))]);
-    let page = format!("<html><img src=\"data:image/png;base64,{}\"></html>", text::base64(&content));
+    let page =
+        format!("<html><img src=\"data:image/png;base64,{}\"></html>", text::base64(&content));
     let embedded = |container: &[u8]| join(&[&[1; 5000], container]);
     let files = [
         ("archive-gzip", stream::gzip(&content)),
@@ -53,7 +54,20 @@ fn the_formats_that_change_their_content_have_switches_too() {
     sandbox.write("test.ndb", format!("Test.Marker:0:*:{}\n", hex::encode(MARKER)));
     sandbox.write("movie", stream::swf(&content));
     sandbox.write("text", format!("some words and {}", MARKER.to_uppercase()));
-    for (flag, file) in [("scan-swf", "movie"), ("normalize", "text"), ("scan-html", "text")] {
+    for (name, program) in packers::samples(&content) {
+        match name {
+            "UPX, PE32, LZMA" => _ = sandbox.write("windows", program),
+            "UPX, ELF, LZMA" => _ = sandbox.write("linux", program),
+            _ => {}
+        }
+    }
+    for (flag, file) in [
+        ("scan-swf", "movie"),
+        ("normalize", "text"),
+        ("scan-html", "text"),
+        ("scan-pe", "windows"),
+        ("scan-elf", "linux"),
+    ] {
         sandbox.run(&format!("clamscan -d test.ndb --{flag}=yes {file}")).exits(1);
         sandbox.run(&format!("clamscan -d test.ndb --{flag}=no {file}")).exits(0);
     }
@@ -65,12 +79,13 @@ fn encryption_is_an_alert_by_format_on_request() {
     let member = zip::Member { flags: 1, ..zip::Member::new("a", &content, 8, vec![0xff; 60]) };
     for (file, kind, format) in [
         (zip::of(&[member]), "archive", "Zip"),
-        (archive::rar(4, &[("a", b"enciphered bytes")]), "archive", "RAR"),
+        (join(&[b"Rar!\x1a\x07\0", &archive::rar_block(0x73, 0x80, &[0; 6]), &[7; 40]]), "archive", "RAR"),
         (encrypted_pdf::with_link(4, "secret", &content), "doc", "PDF"),
         (password::standard("secret", &content), "doc", "OLE2"),
     ] {
         sandbox.write("file", file);
-        let run = |flag: &str| sandbox.run(&format!("clamscan -d test.hdb --no-summary {flag} file"));
+        let run =
+            |flag: &str| sandbox.run(&format!("clamscan -d test.hdb --no-summary {flag} file"));
         let alert = format!("file: Heuristics.Encrypted.{format} FOUND\n");
         assert_eq!(run("--alert-encrypted").exits(1).stdout, alert);
         assert_eq!(run(&format!("--alert-encrypted-{kind}")).exits(1).stdout, alert);
@@ -97,4 +112,13 @@ fn each_limit_is_an_alert_of_its_own_name_on_request() {
         run("").exits(0).says("Not scanned in full");
     }
     sandbox.run("clamscan -d test.hdb --max-files=5 --max-recursion=3 file").exits(1);
+}
+
+#[test]
+fn what_clamscan_opens_and_weir_does_not_is_never_ok() {
+    let (sandbox, _) = sandbox();
+    let filters = "/Filter /FlateDecode /Filter /ASCIIHexDecode";
+    sandbox.write("file", text::pdf(&[&text::pdf_stream(filters, b"61626364>")]));
+    let run = sandbox.run("clamscan -d test.hdb --no-summary file").exits(2);
+    assert!(run.stdout.contains("two lists of filters") && run.stdout.ends_with(" ERROR\n"));
 }

@@ -13,6 +13,7 @@ use super::summary::Summary;
 use super::walk::Step;
 use crate::clamav::printed_name;
 use crate::cli::terminal::tell;
+use crate::engine::Detail;
 use crate::{Cause, Reason, Report};
 
 /// Prints and counts what was found, and deals with infected files.
@@ -91,7 +92,11 @@ impl Results<'_> {
             return names.into_iter().next();
         }
         let reasons = report.reasons().iter().map(Reason::as_str).collect::<Vec<_>>().join("; ");
-        if report.reasons().iter().any(|reason| reason.cause() == Cause::Failure) {
+        // Where clamscan would have looked and weir cannot, `OK` could stand in for a detection.
+        let is_failure = |reason: &Reason| {
+            reason.cause() == Cause::Failure || reason.detail == Some(Detail::OpenedByClamAv)
+        };
+        if report.reasons().iter().any(is_failure) {
             self.fail(path, &reasons);
         } else if reasons.is_empty() || self.admit_unscanned(path, &reasons) {
             self.summary.files += 1;

@@ -115,7 +115,8 @@ fn real_command_lines_have_the_effects_that_they_have_in_clamscan() {
 fn every_flag_in_clamscan_s_help_is_accepted() {
     let sandbox = sandbox();
     let help = sandbox.command("clamscan").arg("--help").finish().exits(0).stdout;
-    let flags = help.lines().filter_map(|line| line.strip_prefix("    --")?.split([' ', '[', '=']).next());
+    let flags =
+        help.lines().filter_map(|line| line.strip_prefix("    --")?.split([' ', '[', '=']).next());
     let flags: Vec<_> = flags.collect();
     assert!(flags.len() > 90, "{flags:?}");
     for flag in flags {

@@ -80,11 +80,12 @@ fn categories_choose_among_the_unwanted_applications() {
 }
 
 #[test]
-fn a_user_without_a_home_has_a_cache_that_nobody_else_can_write_to() {
+fn a_user_without_a_home_has_a_cache_among_the_temporary_files() {
     let sandbox = sandbox();
     let lines = (0..6000).map(|number| signature("Filler", &format!("filler number {number:09}")));
     sandbox.write("db/large.ndb", lines.collect::<String>());
-    let cache = sandbox.mkdir("tmp").join(format!("weir-cache-{}", rustix::process::geteuid().as_raw()));
+    let cache =
+        sandbox.mkdir("tmp").join(format!("weir-cache-{}", rustix::process::geteuid().as_raw()));
     let scan = || {
         let mut command = sandbox.weir("clamscan -d db marked");
         command.env("HOME", "/nonexistent").env("TMPDIR", sandbox.path("tmp")).finish().exits(1)

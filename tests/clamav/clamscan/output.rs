@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::symlink;
 
 use super::{FOUND, clamscan, gzip, sandbox};
-use crate::support::{Finish, MARKER};
+use crate::support::MARKER;
 
 #[test]
 fn a_link_of_that_name_is_clamscan_and_reads_none_of_weir_s_settings() {

@@ -11,7 +11,10 @@ fn folders_are_entered_on_request_and_as_deep_as_allowed() {
     sandbox.write("tree/top", "nothing to find");
     sandbox.write("tree/sub/marked", MARKER);
     assert_eq!(clamscan(&sandbox, "tree/").exits(0).stdout, "tree/top: OK\n");
-    assert_eq!(clamscan(&sandbox, "-ri tree").exits(1).stdout, format!("tree/sub/marked: {FOUND}\n"));
+    assert_eq!(
+        clamscan(&sandbox, "-ri tree").exits(1).stdout,
+        format!("tree/sub/marked: {FOUND}\n")
+    );
     let shallow = "-r --max-dir-recursion=1 tree";
     clamscan(&sandbox, shallow).exits(0).says("tree/sub: Not scanned in full");
     clamscan(&sandbox, &format!("--fail-if-unscanned {shallow}")).exits(2);
