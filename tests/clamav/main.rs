@@ -7,6 +7,7 @@ mod archives;
 mod bodies;
 mod broken;
 mod certificates;
+mod clamscan;
 mod containers;
 mod executables;
 mod file_types;

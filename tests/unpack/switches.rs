@@ -79,7 +79,11 @@ fn encryption_is_an_alert_by_format_on_request() {
     let member = zip::Member { flags: 1, ..zip::Member::new("a", &content, 8, vec![0xff; 60]) };
     for (file, kind, format) in [
         (zip::of(&[member]), "archive", "Zip"),
-        (join(&[b"Rar!\x1a\x07\0", &archive::rar_block(0x73, 0x80, &[0; 6]), &[7; 40]]), "archive", "RAR"),
+        (
+            join(&[b"Rar!\x1a\x07\0", &archive::rar_block(0x73, 0x80, &[0; 6]), &[7; 40]]),
+            "archive",
+            "RAR",
+        ),
         (encrypted_pdf::with_link(4, "secret", &content), "doc", "PDF"),
         (password::standard("secret", &content), "doc", "OLE2"),
     ] {
