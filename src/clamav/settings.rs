@@ -178,7 +178,7 @@ impl Settings {
             phishing_ssl: self.alert_phishing_ssl_mismatch,
             phishing_cloak: self.alert_phishing_cloak,
             macros: self.alert_ole2_macros,
-            broken_executables: self.alert_broken_executables && (self.scan_pe || self.scan_elf),
+            broken_executables: self.alert_broken_executables,
         }
     }
 }

@@ -8,6 +8,7 @@ use super::outcome::Outcome;
 use crate::content::{Entry, Kind, NotKept, Role, Source, executable};
 use crate::engine::{Cause, Detection, Findings, Reason};
 use crate::heuristics::{self, Alert, ContentTypesCheck, PhishingCheck};
+use crate::unpack::Family;
 
 fn detection(Alert { name, description }: Alert, options: &ScanOptions) -> Detection {
     // ClamAV does not call these names unofficial, whichever list has led to them.
@@ -22,7 +23,12 @@ fn detection(Alert { name, description }: Alert, options: &ScanOptions) -> Detec
 
 /// Whether an object of this kind will have its headers checked, and so must be kept.
 pub(super) fn checks_headers(kind: Kind, options: &ScanOptions) -> bool {
-    options.heuristics.broken_executables && matches!(kind, Kind::Pe | Kind::Elf | Kind::MachO)
+    options.heuristics.broken_executables
+        && match kind {
+            Kind::Pe => !options.closed.has(Family::Pe),
+            Kind::Elf => !options.closed.has(Family::Elf),
+            _ => kind == Kind::MachO,
+        }
 }
 
 /// Adds an alert to `findings` if `bytes` are a program with invalid headers.

@@ -32,7 +32,7 @@ fn with_header(version: u32, md5: &str, body: &[u8]) -> Vec<u8> {
     [format!("{header:512}").as_bytes(), body].concat()
 }
 
-fn cld(version: u32, members: &[(&str, &str)]) -> Vec<u8> {
+pub(crate) fn cld(version: u32, members: &[(&str, &str)]) -> Vec<u8> {
     with_header(version, "X", &archive(members))
 }
 

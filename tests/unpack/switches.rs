@@ -2,7 +2,7 @@
 
 use md5::{Digest, Md5};
 
-use crate::build::documents::{self, encrypted_pdf, hwp, password, xml};
+use crate::build::documents::{self, hwp, password, xml};
 use crate::build::{archive, join, office, packers, stream, text, zip};
 use crate::support::{MARKER, Sandbox};
 
@@ -77,6 +77,8 @@ fn the_formats_that_change_their_content_have_switches_too() {
 fn encryption_is_an_alert_by_format_on_request() {
     let (sandbox, content) = sandbox();
     let member = zip::Member { flags: 1, ..zip::Member::new("a", &content, 8, vec![0xff; 60]) };
+    let check = "5a".repeat(32);
+    let lock = format!("<< /Filter /Standard /V 1 /R 2 /P -4 /O <{check}> /U <{check}> >>");
     for (file, kind, format) in [
         (zip::of(&[member]), "archive", "Zip"),
         (
@@ -84,7 +86,7 @@ fn encryption_is_an_alert_by_format_on_request() {
             "archive",
             "RAR",
         ),
-        (encrypted_pdf::with_link(4, "secret", &content), "doc", "PDF"),
+        (text::pdf(&[lock.as_bytes()]), "doc", "PDF"),
         (password::standard("secret", &content), "doc", "OLE2"),
     ] {
         sandbox.write("file", file);
@@ -125,4 +127,26 @@ fn what_clamscan_opens_and_weir_does_not_is_never_ok() {
     sandbox.write("file", text::pdf(&[&text::pdf_stream(filters, b"61626364>")]));
     let run = sandbox.run("clamscan -d test.hdb --no-summary file").exits(2);
     assert!(run.stdout.contains("two lists of filters") && run.stdout.ends_with(" ERROR\n"));
+}
+
+#[test]
+fn the_other_alerts_are_raised_on_request_and_only_in_formats_that_are_on() {
+    let (sandbox, content) = sandbox();
+    let (_, program) = packers::samples(&content).swap_remove(0);
+    sandbox.write("program", &program[..300]);
+    sandbox.write("macros", office::compound_with(&office::vba_project("", &[("Main", "Beep")])));
+    sandbox.write("test.pdb", "H:bank.example.com\n");
+    let link = "<a href=\"http://other.example.org/\">http://bank.example.com/</a>";
+    sandbox.write("mail", format!("{}Content-Type: text/html\r\n\r\n{link}\r\n", text::SENDER));
+    for (file, flag, family, name) in [
+        ("program", "alert-broken", "pe", "Broken.Executable"),
+        ("macros", "alert-macros", "ole2", "OLE2.ContainsMacros.VBA"),
+        ("mail", "phishing-scan-urls", "mail", "Phishing.Email.SpoofedDomain"),
+    ] {
+        let run = |flags| sandbox.run(&format!("clamscan -d test.hdb -d test.pdb {flags} {file}"));
+        let alert = format!("{file}: Heuristics.{name} FOUND\n");
+        assert!(run(format!("--{flag}")).exits(1).stdout.starts_with(&alert), "{file}");
+        run(format!("--{flag}=no")).exits(0);
+        run(format!("--{flag} --scan-{family}=no")).exits(0);
+    }
 }

@@ -98,7 +98,7 @@ fn effects(sandbox: &Sandbox, program: &str, line: &str) -> BTreeSet<String> {
 fn real_command_lines_have_the_effects_that_they_have_in_clamscan() {
     let sandbox = tree();
     let rows = include_str!("callers.txt").lines().filter_map(|row| row.split_once('\t'));
-    let (mut real, mut differences) = (0, String::new());
+    let (mut real, mut differences, mut seen) = (0, String::new(), BTreeSet::new());
     for (project, line) in rows {
         real += usize::from(!["weir", "unknown"].contains(&project));
         let [theirs, ours] = ["clamscan", "weir clamscan"].map(|it| effects(&sandbox, it, line));
@@ -106,6 +106,19 @@ fn real_command_lines_have_the_effects_that_they_have_in_clamscan() {
             let (lacking, extra) = (&theirs - &ours, &ours - &theirs);
             differences += &format!("{project}: {line}\nlacking {lacking:#?}\nextra {extra:#?}\n");
         }
+        seen.extend(theirs);
+    }
+    // Two programs that fail to start would agree too.
+    for effect in [
+        "printed ./hidden.7z: Heuristics.Encrypted.7Zip FOUND",
+        "printed ./locked.pdf: Heuristics.Encrypted.PDF FOUND",
+        "printed ./marked.pdf: Test.Marker.UNOFFICIAL FOUND",
+        "printed ./marked.pdf: OK",
+        "logged marked.txt: Test.Marker.UNOFFICIAL FOUND",
+        "left run/jail/mail.eml",
+        "exit status Some(54)",
+    ] {
+        assert!(seen.contains(effect), "{effect}");
     }
     assert!(differences.is_empty() && real >= 40, "of {real} real lines:\n{differences}");
 }

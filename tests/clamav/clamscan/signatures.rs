@@ -2,23 +2,13 @@
 
 use std::fs;
 
-use md5::{Digest, Md5};
-
-use super::{FOUND, clamscan, gzip, sandbox, signature};
+use super::{FOUND, clamscan, sandbox, signature};
+use crate::containers::cld;
 use crate::support::{Finish, MARKER};
 
-/// Version 7 of a daily database from 1 January 2020, with a bytecode signature beside `lines`.
+/// Version 7 of a daily database from 1970, with a bytecode signature beside `lines`.
 fn daily(lines: &str) -> Vec<u8> {
-    let mut archive = tar::Builder::new(Vec::new());
-    for (name, text) in [("daily.ndb", lines), ("1.cbc", "ClamBC")] {
-        let mut header = tar::Header::new_ustar();
-        header.set_size(text.len() as u64);
-        archive.append_data(&mut header, name, text.as_bytes()).unwrap();
-    }
-    let body = gzip(&archive.into_inner().unwrap());
-    let md5 = hex::encode(Md5::digest(&body));
-    let header = format!("ClamAV-VDB:01 Jan 2020 00-00 +0000:7:1:90:{md5}:X:builder:1577836800");
-    [format!("{header:512}").as_bytes(), &body].concat()
+    cld(7, &[("daily.ndb", lines), ("1.cbc", "ClamBC")])
 }
 
 #[test]
@@ -44,7 +34,7 @@ fn the_version_and_the_age_are_the_daily_database_s() {
     clamscan(&sandbox, "--fail-if-cvd-older-than=90000 clean").exits(2);
     sandbox.write("db/daily.cld", daily(&signature("Win.Trojan.Example-1", MARKER)));
     let version = sandbox.shell("TZ=UTC weir clamscan -d db --version").stdout;
-    assert_eq!(version, "ClamAV 1.4.6/7/Wed Jan  1 00:00:00 2020\n");
+    assert_eq!(version, "ClamAV 1.4.6/7/Thu Jan  1 00:00:00 1970\n");
     clamscan(&sandbox, "--fail-if-cvd-older-than=9 clean").exits(2).says("older than 9 days");
     clamscan(&sandbox, "--fail-if-cvd-older-than=90000 clean").exits(0).says("older than 7 days");
 }
