@@ -3,10 +3,11 @@
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::browser::Browser;
-use crate::support::{Finish, MARKER, NAME, Sandbox};
+use crate::support::{Daemon, Finish, MARKER, NAME, Sandbox};
 
 const MARKUP: &str = "<img src=x onerror=alert(1)><!--<script>";
 
@@ -146,6 +147,21 @@ fn a_report_that_cannot_be_finished_is_an_error_and_spares_the_earlier_one() {
     let run = sandbox.shell("ulimit -f 4; weir scan -d sigs.toml --report report.html sigs.toml");
     run.exits(2).says("cannot write the report report.html");
     assert_eq!(page(&sandbox), "earlier");
+}
+
+#[test]
+fn an_interrupted_scan_leaves_a_report_that_says_so() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", MARKER);
+    let mut scan =
+        Daemon::spawn(&mut sandbox.weir("scan -d sigs.toml -j 2 --report report.html - a"));
+    let _silent_pipe = scan.stdin();
+    scan.wait_for_output("FOUND");
+    assert!(!sandbox.path("report.html").exists());
+    scan.signal(Signal::INT);
+    scan.wait().exits(1);
+    assert!(page(&sandbox).contains("The scan was interrupted"));
+    assert_eq!(rows(&page(&sandbox), "detection").len(), 1);
 }
 
 /// Scans `files` files, in ten folders, each of which has all of a hundred signatures.

@@ -8,6 +8,7 @@ use super::page::OPENING;
 use crate::scan::walk::FileId;
 use crate::syntax::extension;
 
+/// A path that a report may be written to.
 pub(super) struct Destination {
     path: PathBuf,
     /// The file that is there now, if there is one.

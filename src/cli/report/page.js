@@ -56,7 +56,10 @@ function disclosure(className, heading, drawBody, isOpen) {
 
 function facts(pairs) {
   const known = pairs.filter(([, value]) => value);
-  const cells = known.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]);
+  const cells = known.flatMap(([name, value]) => [
+    element("dt", "", name),
+    element("dd", "", value),
+  ]);
   return known.length > 0 && element("dl", "facts", ...cells);
 }
 
@@ -69,7 +72,11 @@ function dumpLines(offset, bytes, from, to) {
       const cell = (at) => (at in bytes ? show(bytes[at]) : " ".repeat(show(0).length));
       const cells = (belongs) => indexes.filter(belongs).map(cell).join(gap);
       const marked = cells((at) => at >= from && at < to);
-      const parts = [cells((at) => at < from), marked && element("mark", "", marked), cells((at) => at >= to)];
+      const parts = [
+        cells((at) => at < from),
+        marked && element("mark", "", marked),
+        cells((at) => at >= to),
+      ];
       return parts.filter(Boolean).flatMap((part, index) => (index > 0 ? [gap, part] : [part]));
     };
     const digits = column((byte) => hex(byte, 2), " ");
@@ -82,8 +89,18 @@ function dump(match) {
   const [before, bytes, after] = [match.before, match.bytes, match.after].map(bytesOf);
   const missing = match.length - bytes.length;
   const shown = [...before, ...bytes, ...(missing > 0 ? [] : after)];
-  const lines = dumpLines(match.offset - before.length, shown, before.length, before.length + bytes.length);
-  return element("pre", "", ...lines, missing > 0 && `and ${counted(missing, "more matched byte")}\n`);
+  const lines = dumpLines(
+    match.offset - before.length,
+    shown,
+    before.length,
+    before.length + bytes.length,
+  );
+  return element(
+    "pre",
+    "",
+    ...lines,
+    missing > 0 && `and ${counted(missing, "more matched byte")}\n`,
+  );
 }
 
 /** The matched bytes with any xor key taken off. */
@@ -95,7 +112,8 @@ function drawMatch(match) {
   const identifier = match.identifier && element("span", "name", match.identifier);
   const decoded = key && `Decoded: ${plainBytes(match).map(character).join("")}`;
   return element(
-    "div", "match",
+    "div",
+    "match",
     element("p", "", identifier, element("span", "muted", place + key)),
     match.bytes && dump(match),
     decoded && element("p", "name", decoded),
@@ -109,24 +127,39 @@ function drawEvidence(detection, about) {
       ? "Its matches are left out, since the report is full."
       : "No bytes to show: a digest, a condition without strings, or normalised text matched.";
   }
-  const file = [["file size", counted(detection.size, "byte")], ["quarantined as", detection.quarantined]];
+  const file = [
+    [detection.member.length > 0 ? "container size" : "file size", counted(detection.size, "byte")],
+    ["quarantined as", detection.quarantined],
+  ];
   const matches = detection.matches.map(drawMatch);
-  return [element("div", "evidence", facts([...about, ...file]), ...matches, note && element("p", "muted", note))];
+  return [
+    element(
+      "div",
+      "evidence",
+      facts([...about, ...file]),
+      ...matches,
+      note && element("p", "muted", note),
+    ),
+  ];
 }
 
 /** A file's name, and then each member on the way to the match. */
 function drawPath(name, members) {
-  const steps = members.flatMap((member) => [element("span", "into"), element("span", "member", member)]);
+  const steps = members.flatMap((member) => [
+    element("span", "into"),
+    element("span", "member", member),
+  ]);
   return element("span", "main", element("span", "name", name), ...steps);
 }
 
-const origin = (signature) => [["namespace", signature.namespace], ["source", signature.source]];
 const folderOf = (path) => path.slice(0, path.lastIndexOf("/") + 1);
 
 /** What a search looks through, in lower case. Zeros are dropped so that wide text is found too. */
 function searchText({ path, member, signature, matches }) {
   const { name, description, namespace, source, tags, meta } = signature;
-  signature.text ??= [name, description, namespace, source, ...tags, ...meta.flat()].join("\n").toLowerCase();
+  signature.text ??= [name, description, namespace, source, ...tags, ...meta.flat()]
+    .join("\n")
+    .toLowerCase();
   const matched = matches.map((match) => {
     const text = plainBytes(match).filter(Boolean).map(character).join("");
     return `${match.identifier ?? ""}\n${match.bytes}\n${text}`;
@@ -150,13 +183,14 @@ const VIEWS = {
     title: "By signature",
     groupNoun: "signature",
     groupOf: (detection) => detection.signature,
-    heading: ({ name, tags, description }) => [
+    heading: ({ name, tags, source, description }) => [
       element("span", "name", name),
       ...tags.map((tag) => element("span", "tag", tag)),
+      source && element("span", "source muted", source),
       description && element("div", "muted", description),
     ],
-    about: (signature) =>
-      facts([...origin(signature), ...signature.meta.filter(([, value]) => value !== signature.description)]),
+    about: ({ namespace, meta, description }) =>
+      facts([["namespace", namespace], ...meta.filter(([, value]) => value !== description)]),
     drawItem: (item, isOpen) =>
       disclosure("row", [drawPath(item.path, item.member)], () => drawEvidence(item, []), isOpen),
   },
@@ -168,8 +202,11 @@ const VIEWS = {
     heading: (folder) => [element("span", "name", folder)],
     drawItem(item, isOpen) {
       const { signature, path, member } = item;
-      const heading = [drawPath(path.slice(folderOf(path).length), member), element("span", "name aside bad", signature.name)];
-      const about = [["description", signature.description], ...origin(signature)];
+      const heading = [
+        drawPath(path.slice(folderOf(path).length), member),
+        element("span", "name aside bad", signature.name),
+      ];
+      const about = ["description", "namespace", "source"].map((fact) => [fact, signature[fact]]);
       return disclosure("row", heading, () => drawEvidence(item, about), isOpen);
     },
   },
@@ -184,7 +221,8 @@ const VIEWS = {
     searchText: ({ path, cause, reason }) => [[path, cause, reason].join("\n").toLowerCase()],
     groupOf: (item) => item.cause,
     heading: (cause) => [element("strong", "", cause)],
-    drawItem: ({ path, reason }) => element("div", "row", element("div", "name", path), element("div", "muted", reason)),
+    drawItem: ({ path, reason }) =>
+      element("div", "row", element("div", "name", path), element("div", "muted", reason)),
   },
 };
 
@@ -211,9 +249,12 @@ function chosenItems(view) {
   const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
   const filters = view.filters.filter((id) => byId(id).selectedIndex > 0);
   const tests = filters.map((id) => [FILTERS[id].accepts, byId(id).value]);
-  const has = (item, word) => (item.texts ??= view.searchText(item)).some((text) => text.includes(word));
+  const has = (item, word) =>
+    (item.texts ??= view.searchText(item)).some((text) => text.includes(word));
   return view.items.filter(
-    (item) => tests.every(([accepts, choice]) => accepts(item, choice)) && words.every((word) => has(item, word)),
+    (item) =>
+      tests.every(([accepts, choice]) => accepts(item, choice)) &&
+      words.every((word) => has(item, word)),
   );
 }
 
@@ -234,7 +275,8 @@ function draw() {
   const view = current;
   const items = chosenItems(view);
   const groups = grouped(items, view.groupOf);
-  for (const other of Object.values(VIEWS)) other.button.setAttribute("aria-pressed", other === view);
+  for (const other of Object.values(VIEWS))
+    other.button.setAttribute("aria-pressed", other === view);
   for (const [id, { choices }] of Object.entries(FILTERS)) {
     byId(id).hidden = !view.filters.includes(id) || choices.length === 1;
   }
@@ -246,7 +288,8 @@ function draw() {
   const drawGroup = ([group, members]) => {
     const count = element("span", `count ${view.tone}`, number(members.length));
     const heading = [element("div", "main", ...view.heading(group)), count];
-    const body = () => [view.about?.(group), paged(members, (item) => view.drawItem(item, items.length <= 5))];
+    const drawItem = (item) => view.drawItem(item, item === members[0] || items.length <= 5);
+    const body = () => [view.about?.(group), paged(members, drawItem)];
     return disclosure("group", heading, body, groups.length === 1 || items.length <= 25);
   };
   byId("results").replaceChildren(paged(groups, drawGroup));
@@ -258,7 +301,10 @@ detections.sort(byPath);
 unscanned.sort(byPath);
 
 for (const [id, view] of Object.entries(VIEWS)) {
-  const count = view === VIEWS.unscanned && unscanned.length > 0 && element("span", "count doubtful", number(unscanned.length));
+  const count =
+    view === VIEWS.unscanned &&
+    unscanned.length > 0 &&
+    element("span", "count doubtful", number(unscanned.length));
   view.button = byId("views").appendChild(element("button", "", view.title, count));
   view.button.id = `by-${id}`;
   view.button.addEventListener("click", () => {

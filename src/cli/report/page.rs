@@ -127,7 +127,7 @@ fn notices(heading: &Heading, totals: &Totals, is_partial: bool) -> impl Iterato
     let notices = [
         is_partial.then(|| "The scan was interrupted, and the rest was not scanned.".to_owned()),
         heading.is_built_in_only.then(|| "Only the built-in signatures were used.".to_owned()),
-        unless_zero(heading.skipped_signatures, "signature", "did not load, and had no say."),
+        unless_zero(heading.skipped_signatures, "signature", "could not be loaded."),
         unless_zero(totals.unlisted_detections, "detection", full),
         unless_zero(totals.unlisted_others, "unscanned item", "did not fit in this report."),
     ];

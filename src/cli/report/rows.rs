@@ -39,6 +39,7 @@ enum Section {
     Skips,
 }
 
+/// One item of the page's data, as `page.js` reads it.
 #[derive(Serialize)]
 #[serde(rename_all = "snake_case")]
 enum Row<'a> {
@@ -60,6 +61,7 @@ enum Row<'a> {
     },
 }
 
+/// What all the detections of one signature share.
 #[derive(Serialize)]
 struct SignatureRow {
     name: String,

@@ -43,12 +43,12 @@ pub(super) fn check(
         };
         let (message, advice) = match &searched.record.lookup {
             Lookup::Search(atom_refs) if is_slow(atom_refs) => (
-                "this pattern is slow: the bytes that it is found by are very common",
+                "a slow pattern: the bytes that it is found by are very common",
                 "give it a longer or rarer run of fixed bytes, or a fixed offset",
             ),
             // Behind a trigger, it runs on so few files that it does not matter.
             Lookup::Regex(_) if cover.is_partial => (
-                "this regular expression is slow: it has to be run over whole files",
+                "a slow regular expression: it has to be run over whole files",
                 "give it a few fixed characters in a row, or require another string with it",
             ),
             _ => return None,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{CheckResult, Located, open_text, unreadable};
 use crate::compile::sources::Bundle;
@@ -49,7 +49,7 @@ struct FileQuotes {
     wanted: BTreeMap<u32, Vec<SourceSpan>>,
     quotes: HashMap<SourceSpan, Quote>,
     /// Each code that a comment suppresses, with the line on which it does.
-    suppressed: Vec<(u32, Code)>,
+    suppressed: HashSet<(u32, Code)>,
 }
 
 /// Adds the problems to `result`, and takes those that a comment suppresses off its counts.

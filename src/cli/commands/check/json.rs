@@ -8,6 +8,7 @@ use crate::cli::output::json_line;
 use crate::compile::check::{Problem, Quote};
 use crate::syntax::lint::Code;
 
+/// A problem, with the fields of its first span as its own.
 #[derive(Serialize)]
 struct ProblemRow<'a> {
     severity: &'static str,
@@ -24,6 +25,7 @@ struct ProblemRow<'a> {
     notes: &'a [String],
 }
 
+/// A marked span.
 #[derive(Serialize)]
 struct LabelRow<'a> {
     line: u32,

@@ -25,6 +25,7 @@ pub(super) enum Quantity {
     Value(NodeId),
 }
 
+/// One thing that is so of a file.
 #[derive(Clone, PartialEq)]
 pub(super) enum Claim {
     Within(Quantity, RangeInclusive<i64>),
@@ -65,7 +66,7 @@ pub(super) struct ClaimFinder<'a> {
 }
 
 impl<'a> ClaimFinder<'a> {
-    pub(super) fn new(rule: &'a Lowered) -> ClaimFinder<'a> {
+    pub(super) fn new(rule: &'a Lowered, steps_left: usize) -> ClaimFinder<'a> {
         #[allow(
             clippy::mutable_key_type,
             reason = "a regular expression's hash leaves out its cache"
@@ -76,7 +77,7 @@ impl<'a> ClaimFinder<'a> {
             node.children().into_iter().for_each(|child| *child = first_alike[*child as usize]);
             first_alike.push(*seen.entry(node).or_insert(id));
         }
-        ClaimFinder { rule, first_alike, steps_left: 1_000_000 }
+        ClaimFinder { rule, first_alike, steps_left }
     }
 
     /// Takes from the allowance of work, and says whether there was enough.

@@ -18,17 +18,28 @@ use crate::syntax::yara::lower::Lowered;
 /// A loop over every byte is no worry in files up to this size.
 const SMALL_FILE: i64 = 1 << 20;
 
+/// How many steps the proofs may take for one rule, and for all those of a namespace.
+const MOST_STEPS_PER_RULE: usize = 1_000_000;
+pub(super) const MOST_STEPS: usize = 200 * MOST_STEPS_PER_RULE;
+
 /// Adds the warnings about a rule's condition, and says whether they prove that it never holds.
-pub(super) fn check(rule: &Lowered, parse: &Parse, found: &mut Vec<Diagnostic>) -> bool {
+pub(super) fn check(
+    rule: &Lowered,
+    parse: &Parse,
+    steps_left: &mut usize,
+    found: &mut Vec<Diagnostic>,
+) -> bool {
     let (mut warnings, mut impossible) = (Vec::new(), HashSet::default());
     for (&id, span) in &rule.map.spans {
         let warning = comparisons::check(rule, id, span);
         impossible.extend(warning.iter().filter(|w| w.code == Code::UnsatisfiableExpr).map(|_| id));
         warnings.extend(warning);
     }
-    let finder = ClaimFinder::new(rule);
+    let granted = MOST_STEPS_PER_RULE.min(*steps_left);
+    let finder = ClaimFinder::new(rule, granted);
     let mut walk = ConditionWalk { rule, parse, finder, assumed: Vec::new(), impossible, warnings };
     let never_holds = walk.visit(rule.nodes.len() as NodeId - 1, None);
+    *steps_left -= granted - walk.finder.steps_left;
     // The body of a `for ... of` is lowered once for each string, but is written only once.
     let mut seen = HashSet::default();
     walk.warnings.retain(|warning| seen.insert((warning.code, warning.span().clone())));
@@ -44,6 +55,7 @@ pub(super) fn check(rule: &Lowered, parse: &Parse, found: &mut Vec<Diagnostic>) 
     is_explained
 }
 
+/// The state of the walk down one rule's condition.
 struct ConditionWalk<'a> {
     rule: &'a Lowered,
     parse: &'a Parse,

@@ -70,7 +70,13 @@ impl YaraCheck {
     ) -> impl Iterator<Item = CheckedRule> {
         let entries = &self.0.entries;
         let budget = CompileBudget::for_file(self.0.length);
-        let mut linter = Linter { namespace: &self.0, settings, budget, globals: Vec::new() };
+        let mut linter = Linter {
+            namespace: &self.0,
+            settings,
+            budget,
+            steps_left: logic::MOST_STEPS,
+            globals: Vec::new(),
+        };
         let is_sound_global =
             |&index: &usize| entries[index].is_global && linter.lower(index).is_ok();
         let globals = (0..entries.len()).filter(is_sound_global).collect();
@@ -81,10 +87,13 @@ impl YaraCheck {
     }
 }
 
+/// Lowers and checks the rules of a namespace, one after another.
 struct Linter<'a> {
     namespace: &'a Namespace,
     settings: &'a YaraSettings,
     budget: CompileBudget,
+    /// What is left for the proofs of `logic`.
+    steps_left: usize,
     /// The global rules that load. One that does not is one error, and not one for every rule.
     globals: Vec<usize>,
 }
@@ -128,7 +137,7 @@ impl Linter<'_> {
         let lowered = self.lower(index)?;
         // What holds for the value that an external variable has now says nothing about the rule.
         let is_fixed = !lowered.map.has_external;
-        let never_holds = is_fixed && logic::check(&lowered, parse, found);
+        let never_holds = is_fixed && logic::check(&lowered, parse, &mut self.steps_left, found);
         let declared = |string: &Option<usize>| string.map(|at| parse.variables[at].span.clone());
         let strings = lowered.map.strings.iter().map(declared).collect();
         let rule = structure::rule(lowered, parse, false, &mut self.budget)?;
