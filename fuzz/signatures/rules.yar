@@ -35,6 +35,8 @@ rule pe_tables {
       for any s in pe.sections : (s.full_name == "x") or
       for any r in pe.resources : (r.offset == 1 or r.type == 99 or r.name_string == "x") or
       for any k, v in pe.version_info : (k == v) or
+      pe.is_signed or
+      for any s in pe.signatures : (for any c in s.countersignatures : (c.verified)) or
       for any s in pe.signatures : (s.serial == "x" or s.signer_info.program_name == "x"))
 }
 

@@ -99,7 +99,10 @@ pub fn compile_and_scan(extensions: &[&str], input: &[u8]) {
 }
 
 /// The formats of the `clamav_signatures` target.
-pub const CLAMAV: &[&str] = &["ldb", "ndb", "hdb", "mdb", "imp", "db", "cdb", "fp", "pdb", "wdb", "gdb"];
+pub const CLAMAV: &[&str] = &[
+    "ldb", "ndb", "hdb", "mdb", "imp", "db", "cdb", "fp", "pdb", "wdb", "gdb", "crb", "cat", "ftm",
+    "pwdb",
+];
 /// The formats of the `native_signatures` target.
 pub const NATIVE: &[&str] = &["toml", "list", "sha256", "ign2"];
 /// The format of the `yara_rules` target.
