@@ -4,16 +4,16 @@ use std::os::unix::fs::FileExt;
 
 use weirscan::{ScanOptions, Scanner};
 
-use crate::{case, elf, pe};
+use crate::{case, dotnet, elf, macho, pe};
 
 #[test]
 fn damaged_executables_read_the_same_from_memory_and_by_position() {
     let mut random = fastrand::Rng::with_seed(7);
     let file = tempfile::NamedTempFile::new().unwrap();
-    for case in pe::cases().into_iter().chain(elf::cases()) {
+    for case in [pe::cases(), elf::cases(), dotnet::whole(), macho::whole()].into_iter().flatten() {
         // With chunks this small, the file is not read into memory as a whole.
         let mut options = ScanOptions::default();
-        options.chunk_size = 64;
+        (options.chunk_size, options.unpack) = (64, false);
         let mut scanner = Scanner::new(&case::compile(&case.source).unwrap(), options);
         for _ in 0..100 {
             let mut bytes = case.input.clone();

@@ -9,9 +9,12 @@ mod case;
 mod choosing;
 mod conditions;
 mod damage;
+mod dotnet;
 mod elf;
 mod files;
+mod large_programs;
 mod limits;
+mod macho;
 mod matched_bytes;
 mod modules;
 mod pe;
@@ -34,7 +37,7 @@ macro_rules! tables {
             }
 
             #[test]
-            #[ignore = "needs Python 3 with yara-python 4.5"]
+            #[ignore = "needs Python 3 with yara-python 4.5, built with macho"]
             fn in_yara() {
                 reference::check_yara(&$cases());
             }
@@ -58,4 +61,6 @@ tables! {
     pe_module: pe::cases,
     pe_signatures: authenticode::cases,
     elf_module: elf::cases,
+    dotnet_module: dotnet::cases,
+    macho_module: macho::cases,
 }

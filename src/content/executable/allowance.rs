@@ -9,7 +9,7 @@ use std::cell::Cell;
 /// bounds the time as well.
 pub(crate) struct Allowance(Cell<Option<usize>>);
 
-/// The largest assemblies that YARA reads take about a quarter of this.
+/// This leaves over 4 KiB for each method of the largest assembly that YARA reads.
 const MOST_BYTES: usize = 64 << 20;
 /// What each step costs besides its bytes. It is about what an allocation takes to keep track of.
 const STEP: usize = 32;
