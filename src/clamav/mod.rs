@@ -1,8 +1,6 @@
 //! What the `clamscan` and `clamd` front ends share: ClamAV's scan options, and its names for what
 //! a scan found.
 
-#![allow(dead_code, unused_imports)]
-
 mod alerts;
 mod cache;
 pub(crate) mod expression;
