@@ -80,6 +80,8 @@ const CASES: &[(&str, i32, &str)] = &[
     ("-c -p 1 --scan-list all list", 0, "d/a: 1\nabsent: 0\nd/sub/b: 1\n"),
     ("all 7", 0, "every 7\n"),
     ("-a 100 -k 999 -w --max-strings-per-rule=99 --fail-on-warnings all d/a", 0, "every d/a\n"),
+    ("--fail-on-warnings -w old d/a", 0, "old d/a\n"),
+    ("--fail-on-warnings old d/a", 1, ""),
     ("all", 1, ""),
     ("all absent", 1, ""),
     ("absent d/a", 1, ""),
@@ -125,6 +127,7 @@ fn sandbox() -> Sandbox {
         ("variables", r#"rule variables { condition: n > 2 and s == "x" and b }"#),
         ("logs", r#"import "console" rule logs { condition: console.log("size ", filesize) }"#),
         ("math", r#"import "math" rule no { condition: false }"#),
+        ("old", "rule old { condition: true or entrypoint == 0 }"),
         ("long.yar", "rule long { strings: $a = /<a+>/ condition: $a }"),
         (
             "fast.yar",

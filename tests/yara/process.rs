@@ -118,6 +118,16 @@ fn conditions_speak_of_addresses_and_there_is_no_size() {
 }
 
 #[test]
+fn the_header_that_memory_starts_with_makes_it_no_file() {
+    let sandbox = Sandbox::new();
+    let child = Waiting::shell(&sandbox);
+    let rule = r#"import "elf" rule NoFile { strings: $a = "on-the-heap"
+        condition: #a > 0 and not (defined elf.type or defined entrypoint) }"#;
+    sandbox.write("elf.yar", rule);
+    assert_eq!(found(&sandbox.run(&format!("scan -d elf.yar --pid {}", child.id()))), ["NoFile"]);
+}
+
+#[test]
 #[ignore = "needs yara"]
 fn yara_finds_the_same_in_a_process() {
     let sandbox = with_both();

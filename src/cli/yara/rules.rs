@@ -4,13 +4,17 @@ use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::Path;
 
+use clap::ValueEnum;
+
 use super::{Arguments, Refusal, complain};
 use crate::cli::options::YaraFile;
 use crate::compile::RuleText;
+use crate::compile::check::Problem;
 use crate::database::{Fault, Manifest, RuleId, RuleRecord, SkipRecord};
 use crate::error::shown;
 use crate::modules::Module;
 use crate::rule::Origin;
+use crate::syntax::lint::Code;
 use crate::syntax::{YaraReporting, yara_imports};
 use crate::{Compiler, Database, Detection};
 
@@ -57,7 +61,11 @@ impl Rules {
         }
         if !arguments.no_warnings {
             let skipped = manifest.skipped.iter().map(|skipped| format!("skipped {skipped}"));
-            let warnings: Vec<String> = skipped.chain(manifest.notes.iter().cloned()).collect();
+            let mut warnings: Vec<String> = skipped.chain(manifest.notes.iter().cloned()).collect();
+            // Checking reads all rules a second time, so it is done only where it decides something.
+            if arguments.fail_on_warnings && !arguments.compiled_rules {
+                warnings.extend(checked(&compiler)?);
+            }
             warnings.iter().for_each(|warning| complain(&format!("warning: {warning}")));
             if arguments.fail_on_warnings && !warnings.is_empty() {
                 return Err(Refusal(Vec::new()));
@@ -129,6 +137,17 @@ fn rules_file(operand: &OsString) -> Result<YaraFile, Refusal> {
         }
         _ => Ok(file),
     }
+}
+
+/// Those of the warnings of `weir check` that YARA has too.
+fn checked(compiler: &Compiler) -> Result<impl Iterator<Item = String> + use<>, Refusal> {
+    let is_yara_s = |code: &Code| matches!(code, Code::SlowPattern | Code::Deprecated);
+    let others = Code::value_variants().iter().copied().filter(|code| !is_yara_s(code));
+    let problems = compiler.check_sources(&others.collect::<Vec<_>>())?.problems;
+    Ok(problems.into_iter().map(|Problem { file, signature, diagnostic }| {
+        let (name, (line, _)) = (signature.unwrap_or_default(), diagnostic.span().start);
+        format!("rule \"{name}\" in {file}({line}): {}", diagnostic.message)
+    }))
 }
 
 fn error_line(SkipRecord { name, file, line, cause, .. }: &SkipRecord) -> String {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::content::{AddressMap, Source};
 use crate::database::Fault;
 use crate::engine::second_look::Target;
-use crate::modules::ModuleContext;
+use crate::modules::{FieldRef, Module, ModuleContext};
 use crate::rule::script::{IntegerFormat, NamePart};
 
 const PAGE: u64 = 4096;
@@ -33,6 +33,8 @@ pub(crate) struct ScriptContext<'a> {
     pub(super) modules: ModuleContext<'a>,
     size: u64,
     addresses: Option<&'a AddressMap>,
+    /// For a process: what the modules for a kind of file are given instead, which is no bytes.
+    without_file: Option<Box<ModuleContext<'a>>>,
     /// The first page, and the one that was last read of the others, each with its offset.
     pages: RefCell<[(u64, Vec<u8>); 2]>,
 }
@@ -42,7 +44,19 @@ impl<'a> ScriptContext<'a> {
         const NO_BYTES: &[u8] = &[];
         let modules = ModuleContext::new(target.bytes.unwrap_or(&NO_BYTES), target.budget);
         let (size, addresses) = (target.size, target.addresses());
-        ScriptContext { modules, size, addresses, pages: RefCell::default() }
+        let without_file =
+            addresses.map(|_| Box::new(ModuleContext::new(&NO_BYTES, target.budget)));
+        ScriptContext { modules, size, addresses, without_file, pages: RefCell::default() }
+    }
+
+    /// What a field is worked out from. A process's memory starts with its program's header, but
+    /// the rest is not laid out as that header says.
+    pub(super) fn subject_of(&self, field: FieldRef) -> &ModuleContext<'a> {
+        let is_about_file = |module: &Module| module.kind.is_some() || module.name == "entrypoint";
+        let instead = self.without_file.as_deref();
+        instead
+            .filter(|_| Module::of(field.0.path).is_some_and(is_about_file))
+            .unwrap_or(&self.modules)
     }
 
     /// The value of `filesize`, which a process does not have.

@@ -178,7 +178,7 @@ impl<'v, 'r, 'a> Interpreter<'v, 'r, 'a> {
         for &argument in arguments {
             values.push(defined!(self.value(argument)));
         }
-        Ok((field.0.get)(&self.context.modules, FieldArguments(&values)))
+        Ok((field.0.get)(self.context.subject_of(field), FieldArguments(&values)))
     }
 
     fn start_counting(&mut self, quantifier: Quantifier, total: usize) -> Evaluated<QuotaCount> {
