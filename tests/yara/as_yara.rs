@@ -60,6 +60,7 @@ const CASES: &[(&str, i32, &str)] = &[
     ("all r.yar d/a", 0, "every d/a\nzed d/a\nalpha d/a\n"),
     ("r.yar refers d/a", 0, "zed d/a\nalpha d/a\nrefers d/a\n"),
     ("-e z:all a:twin d/a", 0, "z:every d/a\na:every d/a\n"),
+    ("-e z:all a:all all d/a", 0, "z:every d/a\na:every d/a\ndefault:every d/a\n"),
     ("gate all d/a", 0, ""),
     ("other:gate all d/a", 0, "every d/a\n"),
     ("index d/a", 0, "every d/a\nlast d/a\n"),

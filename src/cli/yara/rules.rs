@@ -105,6 +105,8 @@ fn compiler(arguments: &Arguments) -> Compiler {
         compiler.yara_reporting(YaraReporting::Unsatisfied);
     } else if arguments.prints_matches() {
         compiler.yara_reporting(YaraReporting::AllMatches);
+    } else if !arguments.compiled_rules {
+        compiler.yara_reporting(YaraReporting::EachNamespace);
     }
     for definition in &arguments.define {
         match definition.split_once('=') {

@@ -53,7 +53,9 @@ pub(crate) enum YaraReporting {
     /// A string that is only asked for in fixed places is searched for only there.
     #[default]
     Usual,
-    /// Such a string's other matches are listed as well, wherever YARA lists them.
+    /// Likewise, but a file that is in several namespaces has its rules in each, and not only once.
+    EachNamespace,
+    /// Likewise, and such a string's other matches are listed as well, wherever YARA lists them.
     AllMatches,
     /// Likewise, and each rule holds exactly where it otherwise would not.
     Unsatisfied,
@@ -113,6 +115,9 @@ impl YaraReader {
             };
             match rule {
                 Ok(_) if entry.parse.as_ref().is_ok_and(|parse| parse.is_private) => {}
+                Ok(rule) if settings.reporting != YaraReporting::Usual => {
+                    _ = sink.rule(rule, namespace.place(entry, 0));
+                }
                 Ok(rule) => self.add(rule, namespace.place(entry, 0), sink),
                 Err(SyntaxProblem { offset, cause, .. }) => {
                     sink.skip(Some(&entry.name), namespace.place(entry, offset), cause)

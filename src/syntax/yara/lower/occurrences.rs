@@ -189,7 +189,11 @@ impl<'a> Lowering<'a> {
             }
             self.pattern(string, None, strings)?;
         }
-        if strings.is_reported && self.settings.reporting != YaraReporting::Usual {
+        let lists_all = matches!(
+            self.settings.reporting,
+            YaraReporting::AllMatches | YaraReporting::Unsatisfied
+        );
+        if strings.is_reported && lists_all {
             self.report_all_matches(strings)?;
         }
         // In `$a at 0 and #a > 1`, the match at 0 is found by two patterns, and is reported by one.
