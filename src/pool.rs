@@ -9,13 +9,15 @@
 //! own bytes are all shared out in this way.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::io;
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, OnceLock};
 
 use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
 
-use crate::sync::lock;
+use crate::sync::{lock, wait_until};
 
 /// As much as the main thread has, so that a scan fares alike on every thread.
 pub(crate) const STACK_SIZE: usize = 8 << 20;
@@ -96,6 +98,49 @@ impl ThreadPool {
         });
     }
 
+    /// Does `work` on each item, on this thread and on idle ones, and gives the results to `take` in
+    /// the order of the items. Only a few results wait at any time. It stops at the first error.
+    pub(crate) fn map_in_order<I: Sync, R: Send, E: Send>(
+        &self,
+        items: &[I],
+        work: impl Fn(&I) -> R + Sync,
+        mut take: impl FnMut(R) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        if items.len() < 2 {
+            return items.iter().map(work).try_for_each(take);
+        }
+        let (next_item, has_moved_on) = (AtomicUsize::new(0), Condvar::new());
+        // How many results were taken, those that wait, and how taking them has gone.
+        let state = Mutex::new((0, BTreeMap::new(), &mut take, Ok(Ok(()))));
+        let run = || {
+            while let index = next_item.fetch_add(1, Relaxed)
+                && let Some(item) = items.get(index)
+            {
+                let result = catch_unwind(AssertUnwindSafe(|| work(item)));
+                let mut guard = lock(&state);
+                let (taken, waiting, take, outcome) = &mut *guard;
+                waiting.insert(index, result);
+                while let Some(result) = waiting.remove(&*taken) {
+                    *taken += 1;
+                    if matches!(outcome, Ok(Ok(()))) {
+                        *outcome =
+                            result.and_then(|it| catch_unwind(AssertUnwindSafe(|| take(it))));
+                    }
+                }
+                has_moved_on.notify_all();
+                if !matches!(outcome, Ok(Ok(()))) {
+                    return;
+                }
+                while guard.1.len() > 2 * self.size {
+                    guard = wait_until(&has_moved_on, guard, None);
+                }
+            }
+        };
+        self.run_all((0..self.size.clamp(1, items.len())).map(|_| Box::new(run) as Job).collect());
+        let outcome = std::mem::replace(&mut lock(&state).3, Ok(Ok(())));
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
     /// Does `here` on this thread, and `job` meanwhile on an idle one, or else afterwards.
     pub(crate) fn join<H, J: Send>(
         &self,
@@ -156,7 +201,6 @@ pub(crate) fn with_coroutine<T>(
 #[cfg(test)]
 mod tests {
     use std::sync::Barrier;
-    use std::sync::atomic::AtomicUsize;
 
     use super::*;
 
@@ -169,6 +213,21 @@ mod tests {
             barrier.wait();
         });
         assert_eq!(pool.permits.load(Relaxed), 2);
+    }
+
+    #[test]
+    fn results_are_taken_in_order_until_one_is_refused() {
+        let items: Vec<u64> = (0..200).collect();
+        for size in 0..5 {
+            let mut taken = Vec::new();
+            let work = |&item: &u64| {
+                (0..item % 7).for_each(|_| std::thread::yield_now());
+                item
+            };
+            let take = |item| if item < 150 { Ok(taken.push(item)) } else { Err(item) };
+            assert_eq!(ThreadPool::new(size).map_in_order(&items, work, take), Err(150));
+            assert_eq!(taken, items[..150]);
+        }
     }
 
     #[test]

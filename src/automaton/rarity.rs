@@ -6,6 +6,7 @@
 //! For example, `00 00 00 00` scores little and `9f 3c e1 07` much, so the second makes the better
 //! atom: each further bit of surprise means about half as many hits.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// One bit of surprise.
@@ -21,29 +22,39 @@ fn pair(previous: usize, byte: u8) -> u32 {
     PAIRS[previous << 8 | usize::from(byte)].into()
 }
 
-/// The surprise of `text[index]`, given the bytes before it.
-fn of_byte(text: &[u8], index: usize) -> u32 {
-    let is_text = |byte: u8| matches!(byte, b' '..=b'~');
-    let byte = text[index];
-    let surprise = match text[..index] {
-        [] => pair(NO_PREVIOUS_BYTE, byte),
+/// The surprise of each byte of `text`, given the bytes before it. It has no branch on the bytes,
+/// which would be hard to predict.
+#[inline]
+fn of_each_byte(text: &[u8]) -> impl Iterator<Item = u32> {
+    let is_text = |byte: u8| byte.wrapping_sub(b' ') <= b'~' - b' ';
+    // Each has a byte for each period: the byte that far back, whether there is one, and whether the
+    // latest byte was equal to it. The last two use the highest bit.
+    let (mut history, mut exists, mut repeated) = (0u32, 0u32, 0u32);
+    text.iter().enumerate().map(move |(index, &byte)| {
+        let [previous, earlier, ..] = history.to_le_bytes();
         // UTF-16 is as predictable as the text that it spells, so the zeros are skipped.
-        [.., letter, 0] if is_text(letter) && is_text(byte) => pair(letter.into(), byte),
-        [.., 0, letter] if is_text(letter) && byte == 0 => 1,
-        [.., previous] => pair(previous.into(), byte),
-    };
-    // Padding and tables repeat, which a table of pairs cannot see either.
-    let repeats = |period: usize| {
-        index > period
-            && text[index - period] == byte
-            && text[index - period - 1] == text[index - 1]
-    };
-    if (1..=LONGEST_PERIOD).any(repeats) { surprise.min(BIT / 2) } else { surprise }
+        let is_wide_letter = (previous == 0) & is_text(earlier) & is_text(byte);
+        let is_wide_zero = (index > 1) & (earlier == 0) & is_text(previous) & (byte == 0);
+        let context = usize::from(select_unpredictable(is_wide_letter, earlier, previous));
+        let of_pair = pair(if index == 0 { NO_PREVIOUS_BYTE } else { context }, byte);
+        let surprise = select_unpredictable(is_wide_zero, 1, of_pair);
+        // Padding and tables repeat, which a table of pairs cannot see either.
+        let differences = history ^ u32::from_ne_bytes([byte; LONGEST_PERIOD]);
+        let repeats =
+            !((differences & 0x7f7f_7f7f).wrapping_add(0x7f7f_7f7f) | differences) & exists;
+        let repeats_twice = repeats & repeated != 0;
+        (history, exists, repeated) = (history << 8 | u32::from(byte), exists << 8 | 0x80, repeats);
+        select_unpredictable(repeats_twice, surprise.min(BIT / 2), surprise)
+    })
 }
 
 /// The surprise of a whole string.
+#[inline]
 pub(crate) fn of(text: &[u8]) -> u32 {
-    (0..text.len()).map(|index| of_byte(text, index)).sum()
+    match *text {
+        [only] => pair(NO_PREVIOUS_BYTE, only),
+        _ => of_each_byte(text).sum(),
+    }
 }
 
 /// Scores any window of one string in constant time, as if nothing stood before the window.
@@ -63,12 +74,11 @@ impl WindowScores {
         self.text.extend(text);
         self.sums.clear();
         let (mut sum, mut repeats) = (0, 0);
-        for index in 0..self.text.len() {
-            let surprise = of_byte(&self.text, index);
+        self.sums.extend(of_each_byte(&self.text).map(|surprise| {
             repeats += usize::from(surprise <= BIT / 2);
             sum += surprise;
-            self.sums.push(sum);
-        }
+            sum
+        }));
         self.context = if repeats > 2 { LONGEST_PERIOD + 1 } else { 1 };
     }
 
@@ -76,6 +86,7 @@ impl WindowScores {
         &self.text
     }
 
+    #[inline]
     pub(crate) fn surprise(&self, part: Range<usize>) -> u32 {
         let head_end = part.end.min(part.start + self.context);
         of(&self.text[part.start..head_end]) + self.sums[part.end - 1] - self.sums[head_end - 1]

@@ -5,7 +5,6 @@
 //! `ccddee`.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -49,14 +48,27 @@ pub(super) struct AtomWindow {
 #[derive(Default)]
 pub(super) struct AtomChooser {
     users: HashMap<Atom, u32>,
+    scratch: Scratch,
+}
+
+/// Buffers that the search for a window reuses.
+#[derive(Default)]
+struct Scratch {
+    scores: rarity::WindowScores,
+    /// The score of each window of a run, by where it starts.
+    windows: Vec<u32>,
 }
 
 impl AtomChooser {
     /// The variants of a link, each with its atom. Most links have just one.
     pub(super) fn choose(&mut self, link: Sequence) -> Result<Vec<LinkVariant>, CompileError> {
-        let (mut chosen, mut undecided) = (Vec::new(), vec![(link, MOST_VARIANTS)]);
-        while let Some((elements, allowance)) = undecided.pop() {
-            let window = best_window(&elements, |atom| self.penalty(atom));
+        let (mut chosen, mut undecided) = (Vec::with_capacity(1), Vec::new());
+        let mut link = Some((link, MOST_VARIANTS));
+        while let Some((elements, allowance)) = link.take().or_else(|| undecided.pop()) {
+            let penalty = |atom: &Atom| {
+                self.users.get(atom).map_or(0, |users| (users + 1).ilog2() * SHARING_PENALTY)
+            };
+            let window = best_window(&elements, &mut self.scratch, penalty);
             let score = window.as_ref().map(|window| window.score);
             match (expand_best(&elements, score, allowance), window) {
                 (Some(variants), _) => {
@@ -76,32 +88,27 @@ impl AtomChooser {
         Ok(chosen)
     }
 
-    /// Whether the link's best atom has been chosen before.
-    pub(super) fn has_chosen_atom_of(&self, link: &[Element]) -> bool {
-        best_window(link, |_| 0).is_some_and(|window| self.users.contains_key(&window.atom))
-    }
-
-    fn penalty(&self, atom: &Atom) -> u32 {
-        self.users.get(atom).map_or(0, |users| (users + 1).ilog2() * SHARING_PENALTY)
+    pub(super) fn has_chosen(&self, atom: &Atom) -> bool {
+        self.users.contains_key(atom)
     }
 }
 
 /// Whether the elements have an atom of at least four bytes, enough for a link of their own.
 pub(super) fn has_fair_atom(elements: &[Element]) -> bool {
-    plain_atom(elements).1 >= 4
+    plain_atom(elements).is_some_and(|window| window.atom.len() >= 4)
 }
 
 pub(super) fn has_good_atom(elements: &[Element]) -> bool {
     plain_score(elements) >= GOOD
 }
 
-/// The score and length of the best atom that needs no expansion.
-pub(super) fn plain_atom(elements: &[Element]) -> (u32, usize) {
-    best_window(elements, |_| 0).map_or((0, 0), |window| (window.score, window.atom.len()))
+/// The best atom that needs no expansion.
+pub(super) fn plain_atom(elements: &[Element]) -> Option<AtomWindow> {
+    best_window(elements, &mut Scratch::default(), |_| 0)
 }
 
 fn plain_score(elements: &[Element]) -> u32 {
-    plain_atom(elements).0
+    plain_atom(elements).map_or(0, |window| window.score)
 }
 
 /// The byte that an atom would hold for this element, and whether it may have either case.
@@ -116,23 +123,34 @@ fn known_byte(element: &Element) -> Option<(u8, bool)> {
 }
 
 /// The run of known bytes that makes the best atom, after `penalty` is taken off each score.
-fn best_window(elements: &[Element], penalty: impl Fn(&Atom) -> u32) -> Option<AtomWindow> {
-    let mut best: Option<(i64, AtomWindow)> = None;
-    let (mut start, mut scores) = (0, rarity::WindowScores::default());
+fn best_window(
+    elements: &[Element],
+    Scratch { scores, windows }: &mut Scratch,
+    penalty: impl Fn(&Atom) -> u32,
+) -> Option<AtomWindow> {
+    let (mut best, mut start) = (None::<(i64, AtomWindow)>, 0);
     for run in elements.split(|element| known_byte(element).is_none()) {
-        scores.set(run.iter().filter_map(known_byte).map(|(byte, _)| byte));
+        scores.set(run.iter().map(|element| known_byte(element).map_or(0, |(byte, _)| byte)));
         let text = scores.text();
         let length = text.len().min(MAX_ATOM);
-        let score_of = |first: usize| {
-            let surprise = scores.surprise(first..first + length);
-            (surprise + length_bonus(length), Reverse(first))
-        };
-        // The rarest first, so that few penalties are looked up.
-        let mut windows: BinaryHeap<_> =
-            (0..=text.len() - length).filter(|_| length > 0).map(score_of).collect();
-        while let Some((score, Reverse(first))) = windows.pop()
-            && best.as_ref().is_none_or(|(merit, _)| *merit < i64::from(score))
-        {
+        let (bonus, count) =
+            (length_bonus(length), if length > 0 { text.len() - length + 1 } else { 0 });
+        windows.clear();
+        windows.extend((0..count).map(|first| scores.surprise(first..first + length) + bonus));
+        // The rarest first, so that few penalties are looked up. Mostly the very first will do, so
+        // the others are sorted only if it does not.
+        let highest = windows.iter().copied().max();
+        let rarest = windows.iter().position(|&score| Some(score) == highest);
+        let others = std::iter::once_with(|| {
+            let mut order: Vec<usize> = (0..count).collect();
+            order.sort_unstable_by_key(|&first| (Reverse(windows[first]), first));
+            order.into_iter().skip(1)
+        });
+        for first in rarest.into_iter().chain(others.flatten()) {
+            let score = windows[first];
+            if best.as_ref().is_some_and(|(merit, _)| *merit >= i64::from(score)) {
+                break;
+            }
             let (bytes, range) = (&text[first..][..length], start + first..start + first + length);
             let is_caseless =
                 elements[range.clone()].iter().filter_map(known_byte).any(|(_, caseless)| caseless);
@@ -142,6 +160,9 @@ fn best_window(elements: &[Element], penalty: impl Fn(&Atom) -> u32) -> Option<A
                 - i64::from(penalty(&atom) + if is_padding { PADDING_PENALTY } else { 0 });
             if best.as_ref().is_none_or(|(best, _)| *best < merit) {
                 best = Some((merit, AtomWindow { range, atom, score }));
+            }
+            if merit == i64::from(score) {
+                break;
             }
         }
         start += run.len() + 1;

@@ -1,48 +1,58 @@
-//! Collects rules and lays out their tables.
+//! Collects the rules of one partition, and lays out their tables.
 //!
 //! Patterns are compiled as each rule is added. Triggers and passes are chosen only in
 //! [`Builder::finish`], because the best choice depends on what all the other rules have.
 
-use std::collections::BTreeMap;
-
-use serde::Serialize;
-
 use super::CompileError;
-use super::groups::{self, AtomsByAudience, Audience};
+use super::groups::{AtomsByAudience, Audience};
 use super::patterns::{CompiledPattern, PatternCompiler};
 use super::{first_pass, triggers};
-use crate::content::Kind;
+use crate::content::{Container, Kind};
 use crate::database::{
-    Catalog, Database, DatabaseWriter, Fault, HashRows, Lookup, Need, PatternId, Plan, Records,
-    Retention, RuleId, RuleRecord,
+    EncodedPartition, EncodedRecords, Fault, Lookup, Need, PatternId, Reach, Retention, RuleId,
+    RuleRecord,
 };
-use crate::rule::{Condition, HashRule, Rule, Scope, Subject, Supplement};
+use crate::rule::{Condition, Rule, Scope};
 
-/// Takes rules and hash signatures one at a time, and makes a [`Database`] of them.
+/// Takes rules one at a time, and makes a [`Partition`] of them.
 #[derive(Default)]
-pub(crate) struct Builder {
+pub(super) struct Builder {
     patterns: PatternCompiler,
     rules: Vec<RuleRecord>,
-    hashes: HashRows,
-    pub(super) supplement: Supplement,
-    signature_count: u64,
-    depends_on_bounds: bool,
     /// What must be kept of a stream, for each kind of content.
     retentions: [Retention; Kind::ALL.len()],
 }
 
-impl Builder {
-    pub(crate) fn new() -> Builder {
-        Builder::default()
-    }
+/// Compiled rules: their own tables, and what they add to those that all partitions share. Their
+/// numbers still count from zero.
+pub(super) struct Partition {
+    pub(super) encoded: EncodedPartition,
+    pub(super) first_pass: AtomsByAudience,
+    /// Empty unless groups are to be stored for them.
+    pub(super) deferred: AtomsByAudience,
+    /// The kinds of content for which it has deferred patterns.
+    pub(super) deferred_scope: Scope,
+    /// The rules that need no trigger, with the containers that an object must be in for each.
+    pub(super) untriggered: Vec<(RuleId, Scope, Vec<Option<Container>>)>,
+    pub(super) weakly_triggered: Vec<RuleId>,
+    pub(super) listing_rules: Vec<RuleId>,
+    pub(super) reach: Reach,
+    pub(super) retentions: [Retention; Kind::ALL.len()],
+}
 
-    /// Adds a rule. If it is refused, it has no effect on any verdict.
-    pub(crate) fn add_rule(&mut self, rule: Rule) -> Result<RuleId, CompileError> {
-        self.depends_on_bounds = self.depends_on_bounds || super::bounds::matter_to(&rule);
+impl Builder {
+    /// Adds a rule whose patterns have these digests. One that is refused has no effect on any verdict.
+    pub(super) fn add_rule(
+        &mut self,
+        rule: Rule,
+        digests: &[[u8; 16]],
+    ) -> Result<RuleId, CompileError> {
         let Rule { name, scope, patterns, condition, details } = rule;
         let id = RuleId::try_from(self.rules.len()).map_err(|_| CompileError::Full)?;
-        let patterns: Vec<PatternId> =
-            patterns.iter().map(|pattern| self.patterns.add(pattern)).collect::<Result<_, _>>()?;
+        let add = |(pattern, &digest)| self.patterns.add_with_digest(pattern, digest);
+        let mut patterns: Vec<PatternId> =
+            patterns.into_iter().zip(digests).map(add).collect::<Result<_, _>>()?;
+        patterns.shrink_to_fit();
         let mut needs = Vec::new();
         triggers::needs(&condition, Need::Presence, &mut |index, need| needs.push((index, need)));
         if let Some(&(index, _)) = needs.iter().find(|(index, _)| *index as usize >= patterns.len())
@@ -61,86 +71,47 @@ impl Builder {
             self.require(scope, Retention::EVERYTHING);
         }
         self.rules.push(RuleRecord { name, scope, patterns, condition, details });
-        self.signature_count += 1;
         Ok(id)
     }
 
-    pub(crate) fn add_hash(
-        &mut self,
-        rule: HashRule,
-        is_official: bool,
-    ) -> Result<(), CompileError> {
-        self.hashes.push(&rule, is_official).ok_or(CompileError::Full)?;
-        self.depends_on_bounds = true;
-        if Subject::PARTS.contains(&rule.subject) {
-            self.require(Scope::only(Kind::Pe), Retention::EVERYTHING);
+    /// `share` is how much of all rules these are. `None` if there are no rules.
+    pub(super) fn finish(
+        self,
+        share: f64,
+        stores_deferred: bool,
+    ) -> Result<Option<Partition>, Fault> {
+        let Builder { patterns, mut rules, retentions } = self;
+        let PatternCompiler { mut compiled, pool, segments, reach, links, .. } = { patterns };
+        if rules.is_empty() {
+            return Ok(None);
         }
-        self.signature_count += u64::from(rule.subject != Subject::Allowed);
-        Ok(())
-    }
-
-    /// Builds the tables. `sources` are stored as they are, so that a release with another table
-    /// layout can compile them again.
-    pub(crate) fn finish(
-        mut self,
-        manifest: &impl Serialize,
-        sources: Vec<u8>,
-    ) -> Result<Database, Fault> {
-        let mut writer = DatabaseWriter::new(&sources);
-        drop(sources);
-        let slow = first_pass::choose(&mut self.rules, &mut self.patterns.compiled);
+        let slow = first_pass::choose(&mut rules, &mut compiled, share);
         let is_listing = |(id, rule): (RuleId, &RuleRecord)| {
             matches!(rule.condition, Condition::Listed(_)).then_some(id)
         };
-        let listing_rules: Vec<RuleId> = (0..).zip(&self.rules).filter_map(is_listing).collect();
-        let Builder {
-            patterns,
-            rules,
-            hashes,
-            supplement,
-            signature_count,
-            depends_on_bounds,
-            retentions,
-        } = self;
-        let PatternCompiler { mut compiled, pool, segments, reach, .. } = patterns;
-
-        let mut groups = Vec::new();
-        let [mut first_pass, mut deferred] = split_by_pass(&mut compiled)
-            .map(|atoms| groups::write(&atoms, &mut writer, &mut groups));
-        let plans = Kind::ALL.map(|kind| {
-            let mut always: BTreeMap<_, Vec<RuleId>> = BTreeMap::new();
-            for &id in &slow.untriggered {
-                let RuleRecord { scope, condition, .. } = &rules[id as usize];
-                if scope.contains(kind) {
-                    always.entry(triggers::containers(condition).to_vec()).or_default().push(id);
-                }
-            }
-            Plan {
-                first_pass: std::mem::take(&mut first_pass[kind as usize]),
-                deferred: std::mem::take(&mut deferred[kind as usize][0]),
-                always: always.into_iter().map(|(path, ids)| (path, writer.table(&ids))).collect(),
-                retention: retentions[kind as usize],
-            }
+        let untriggered = slow.untriggered.into_iter().map(|id| {
+            let RuleRecord { scope, condition, .. } = &rules[id as usize];
+            (id, *scope, triggers::containers(condition).to_vec())
         });
-        let catalog = Catalog {
-            signature_count: signature_count + supplement.signature_count(),
-            depends_on_bounds,
-            plans,
-            groups,
+        let [first_pass, deferred] = split_by_pass(&mut compiled, stores_deferred);
+        let scopes = compiled.iter().map(|pattern| pattern.record.deferred);
+        Ok(Some(Partition {
+            first_pass,
+            deferred,
+            deferred_scope: scopes.fold(Scope::default(), Scope::union),
+            untriggered: untriggered.collect(),
+            weakly_triggered: slow.weakly_triggered,
+            listing_rules: (0..).zip(&rules).filter_map(is_listing).collect(),
             reach,
-            pool: writer.table(&pool),
-            segments: Records::write(&mut writer, segments)?,
-            patterns: Records::write(
-                &mut writer,
-                compiled.into_iter().map(|pattern| pattern.record),
-            )?,
-            rules: Records::write(&mut writer, rules)?,
-            slow_rules: writer.table(&[slow.untriggered, slow.weakly_triggered].concat()),
-            listing_rules: writer.table(&listing_rules),
-            hashes: hashes.write(&mut writer),
-            supplement: Records::write(&mut writer, [supplement])?,
-        };
-        Database::from_tables(writer, manifest, &catalog)
+            retentions,
+            encoded: EncodedPartition {
+                pool,
+                segments: EncodedRecords::of(segments)?,
+                patterns: EncodedRecords::of(compiled.into_iter().map(|pattern| pattern.record))?,
+                rules: EncodedRecords::of(rules)?,
+                link_count: links,
+            },
+        }))
     }
 
     /// Makes streams of these kinds keep what a rule may look at again.
@@ -165,14 +136,17 @@ impl Builder {
 
 /// Returns the atoms of the first-pass patterns and those of the deferred patterns. A pattern that
 /// is always in the first pass never needs an ad-hoc search, so its record loses its list of atoms.
-fn split_by_pass(patterns: &mut [CompiledPattern]) -> [AtomsByAudience; 2] {
+fn split_by_pass(patterns: &mut [CompiledPattern], wants_deferred: bool) -> [AtomsByAudience; 2] {
     let mut passes = [AtomsByAudience::new(), AtomsByAudience::new()];
     for CompiledPattern { record, scope, .. } in patterns {
         let Lookup::Search(atom_refs) = &mut record.lookup else { continue };
         // Deferred groups serve streams, whose size is not known, so only the first size class has
         // them.
+        record.deferred = scope.without(record.first_pass[0]);
         let mut deferred = Audience::default();
-        deferred[0] = scope.without(record.first_pass[0]);
+        if wants_deferred {
+            deferred[0] = record.deferred;
+        }
         for (pass, audience) in passes.iter_mut().zip([record.first_pass, deferred]) {
             if audience != Audience::default() {
                 pass.entry(audience).or_default().extend(&*atom_refs);

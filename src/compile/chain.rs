@@ -24,7 +24,12 @@ pub(super) struct Link {
 }
 
 /// The same sequence with each element in its plainest form, and each run of wildcards as one gap.
-pub(super) fn simplify(sequence: &[Element]) -> Result<Sequence, CompileError> {
+pub(super) fn simplify(sequence: Sequence) -> Result<Sequence, CompileError> {
+    let is_plain = |element: &Element| matches!(*element, Element::Byte { value, mask } if mask != 0 && value & !mask == 0);
+    if sequence.iter().all(is_plain) { Ok(sequence) } else { simplified(&sequence) }
+}
+
+fn simplified(sequence: &[Element]) -> Result<Sequence, CompileError> {
     let mut plain = Sequence::with_capacity(sequence.len());
     for element in sequence {
         push_simplified(element, &mut plain)?;
@@ -57,7 +62,7 @@ fn push_simplified(element: &Element, plain: &mut Sequence) -> Result<(), Compil
         },
         Element::Either(ref branches) => {
             let branches: Vec<Sequence> =
-                branches.iter().map(|branch| simplify(branch)).collect::<Result<_, _>>()?;
+                branches.iter().map(|branch| simplified(branch)).collect::<Result<_, _>>()?;
             if let [only] = &branches[..] {
                 only.iter().try_for_each(|element| push_simplified(element, plain))?;
             } else if let Some(set) = as_byte_set(&branches) {
@@ -115,6 +120,9 @@ pub(super) fn split(mut sequence: Sequence) -> Vec<Link> {
             *max = Some(*min);
         }
     }
+    if !has_wide_gap(&sequence) {
+        return vec![Link { elements: sequence, gap_after: None }];
+    }
     let mut links = Vec::new();
     let (mut current, mut extent, mut is_fair) = (Sequence::new(), LengthBounds::default(), false);
     for piece in sequence.chunk_by(|_, next| wide_gap(next).is_none()) {
@@ -151,6 +159,9 @@ fn wide_gap(element: &Element) -> Option<Gap> {
 
 /// The same sequence with its short fixed gaps as single wildcards, which can be part of a core.
 pub(super) fn spell_out_gaps(sequence: Sequence) -> Sequence {
+    if !sequence.iter().any(|element| matches!(element, Element::Gap { .. })) {
+        return sequence;
+    }
     let mut spelt = Sequence::with_capacity(sequence.len());
     for element in sequence {
         match element {

@@ -27,8 +27,12 @@ pub(super) struct SlowRules {
 }
 
 /// Chooses each rule's triggers and the first-pass patterns, and notes both in the patterns'
-/// records.
-pub(super) fn choose(rules: &mut [RuleRecord], patterns: &mut [CompiledPattern]) -> SlowRules {
+/// records. `share` is how much of all rules these are, and so of the room in the first pass.
+pub(super) fn choose(
+    rules: &mut [RuleRecord],
+    patterns: &mut [CompiledPattern],
+    share: f64,
+) -> SlowRules {
     let plan = |rule: &mut RuleRecord| {
         TriggerPlanner { ids: &rule.patterns, compiled: patterns }.cover(&mut rule.condition)
     };
@@ -66,7 +70,7 @@ pub(super) fn choose(rules: &mut [RuleRecord], patterns: &mut [CompiledPattern])
     let mut order: Vec<usize> =
         (0..rules.len()).filter(|&id| rules[id].patterns.len() > 1).collect();
     order.sort_by_key(|&id| Reverse((covers[id].is_partial, covers[id].cost)));
-    let mut room = [MOST_EXTRA_ATOMS; Kind::ALL.len()];
+    let mut room = [(MOST_EXTRA_ATOMS as f64 * share).ceil() as usize; Kind::ALL.len()];
     for id in order {
         let extras: Vec<PatternId> =
             rules[id].patterns.iter().map(|&pattern| trigger_of(patterns, pattern)).collect();

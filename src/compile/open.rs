@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::Diagnostics;
-use super::load::load;
-use super::sources::{Bundle, Options};
+use super::compilation::Compilation;
+use super::sources::Collector;
 use crate::database::{Access, Database, Envelope, Manifest};
 use crate::error::{Error, shown};
 
@@ -12,7 +12,7 @@ impl Database {
     /// Opens a file that [`Database::save`] wrote. A large one is mapped and used in place, so it
     /// must be replaced by renaming and never written over.
     ///
-    /// If a release with another table layout wrote it, it is compiled again, in memory, from the
+    /// If a release with another table layout wrote it, it is compiled again from the
     /// sources that it holds, and [`Diagnostics::notes`] says so.
     ///
     /// # Errors
@@ -73,10 +73,9 @@ fn open(path: &Path, access: Access) -> Result<Database, Error> {
     if envelope.has_current_layout() {
         return Database::from_envelope(envelope).map_err(in_file);
     }
-    let mut bundle = Bundle::new(Options::default());
-    bundle.merge(envelope.sources().map_err(in_file)?).map_err(in_file)?;
-    drop(envelope);
-    Ok(load(bundle, None)?.0.with_transient_notes(vec![rebuild_note(path)]))
+    let read = |collector: &mut Collector| collector.merge(&envelope).map_err(in_file);
+    let rebuilt = Compilation::default().run(None, &read)?.database;
+    Ok(rebuilt.with_transient_notes(vec![rebuild_note(path)]))
 }
 
 pub(super) fn rebuild_note(path: &Path) -> String {

@@ -12,15 +12,14 @@
 //! must occur too, and that the first pass can search for in their stead.
 
 use foldhash::HashMap;
-use sha2::{Digest, Sha256};
 
 use super::atoms::{self, AtomChooser, LinkVariant};
+use super::digests::Digester;
 use super::{CompileError, chain};
 use crate::automaton::Atom;
 use crate::automaton::rarity::BIT;
 use crate::database::{
-    AtomRef, Lookup, MOST_REACH, Need, PatternId, PatternRecord, Reach, Repeats, Retention,
-    Segment, encoding,
+    AtomRef, Lookup, MOST_REACH, Need, PatternId, PatternRecord, Reach, Repeats, Retention, Segment,
 };
 use crate::rule::{
     Anchor, Body, Element, Identity, LengthBounds, Pattern, Placement, RegexPattern, Scope,
@@ -53,11 +52,12 @@ pub(super) struct PatternCompiler {
     pub(super) pool: Vec<u8>,
     pub(super) segments: Vec<Segment>,
     pub(super) reach: Reach,
-    /// The patterns compiled so far, by their SHA-256 digest.
-    ids: HashMap<[u8; 32], PatternId>,
+    /// The patterns compiled so far, by their digests.
+    ids: HashMap<[u8; 16], PatternId>,
+    digester: Digester,
     chooser: AtomChooser,
     /// How many links there are so far. It numbers them.
-    links: u32,
+    pub(super) links: u32,
 }
 
 /// The atoms of all of a pattern's forms, with what was learnt while choosing them.
@@ -95,13 +95,22 @@ pub(super) fn trigger_of(compiled: &[CompiledPattern], id: PatternId) -> Pattern
 
 impl PatternCompiler {
     /// The number of this pattern, which is the same for equal ones.
-    pub(super) fn add(&mut self, pattern: &Pattern) -> Result<PatternId, CompileError> {
-        let key = Sha256::digest(encoding::encode(pattern)).into();
+    pub(super) fn add(&mut self, pattern: Pattern) -> Result<PatternId, CompileError> {
+        let digest = self.digester.of_pattern(&pattern);
+        self.add_with_digest(pattern, digest)
+    }
+
+    /// Like [`PatternCompiler::add`], for a caller that has the pattern's digest already.
+    pub(super) fn add_with_digest(
+        &mut self,
+        Pattern { body, placement, identity }: Pattern,
+        key: [u8; 16],
+    ) -> Result<PatternId, CompileError> {
         if let Some(&id) = self.ids.get(&key) {
             return Ok(id);
         }
-        let compiled = match &pattern.body {
-            Body::Bytes(forms) => self.compile_bytes(forms, pattern)?,
+        let compiled = match body {
+            Body::Bytes(forms) => self.compile_bytes(forms, placement, identity)?,
             Body::Regex(regex) => self.compile_regex(regex),
         };
         let id = self.next_id();
@@ -114,11 +123,10 @@ impl PatternCompiler {
         self.compiled.len() as PatternId
     }
 
-    fn compile_regex(&mut self, regex: &RegexPattern) -> CompiledPattern {
-        let mut regex = Box::new(regex.clone());
+    fn compile_regex(&mut self, mut regex: Box<RegexPattern>) -> CompiledPattern {
         let hint = regex.hint.as_mut().and_then(|hint| {
             let body = Body::Bytes(std::mem::take(&mut hint.forms));
-            self.add(&Pattern { body, placement: None, identity: Identity::Start }).ok()
+            self.add(Pattern { body, placement: None, identity: Identity::Start }).ok()
         });
         if let Some(hint) = hint {
             self.compiled[hint as usize].record.need = Need::Positions;
@@ -130,12 +138,15 @@ impl PatternCompiler {
 
     fn compile_bytes(
         &mut self,
-        forms: &[Sequence],
-        pattern: &Pattern,
+        mut forms: Vec<Sequence>,
+        placement: Option<Placement>,
+        identity: Identity,
     ) -> Result<CompiledPattern, CompileError> {
-        let forms: Vec<Sequence> =
-            forms.iter().map(|form| chain::simplify(form)).collect::<Result<_, _>>()?;
-        let forms = match (pattern.placement, pattern.identity) {
+        let as_written = placement.map(|_| forms.clone());
+        for form in &mut forms {
+            *form = chain::simplify(std::mem::take(form))?;
+        }
+        let forms = match (placement, identity) {
             (None, Identity::End) => forms,
             _ => forms.into_iter().flat_map(chain::with_first_byte).collect(),
         };
@@ -147,7 +158,7 @@ impl PatternCompiler {
         if extent.min == 0 {
             return Err(CompileError::Empty);
         }
-        let by_identity = match pattern.identity {
+        let by_identity = match identity {
             Identity::End => Repeats::ByEnd,
             Identity::Start => Repeats::ByStart,
         };
@@ -161,19 +172,18 @@ impl PatternCompiler {
         let waits = |placement: &Placement| {
             placement.anchor != Anchor::Start || is_narrow(*placement) && !has_good_atoms()
         };
-        let Some(placement) = pattern.placement.filter(waits) else {
+        let Some((placement, as_written)) = placement.filter(waits).zip(as_written) else {
             let hint = best_links(&forms, &self.chooser)
-                .map(|links| self.add(&Pattern::anywhere(links)))
+                .map(|links| self.add(Pattern::anywhere(links)))
                 .transpose()?;
-            let atomised = self.atomise(forms, pattern.placement)?;
+            let atomised = self.atomise(forms, placement)?;
             let repeats = atomised.repeats(by_identity);
             let mut compiled = CompiledPattern::new(Lookup::Search(atomised.atom_refs), repeats);
             (compiled.cost, compiled.record.hint) = (atomised.cost, hint);
             return Ok(compiled);
         };
-        let hint = Pattern { body: pattern.body.clone(), placement: None, identity: Identity::End };
         let hint = has_good_atoms()
-            .then(|| self.add(&hint))
+            .then(|| self.add(Pattern::anywhere(as_written)))
             .transpose()?
             .filter(|&hint| self.compiled[trigger_of(&self.compiled, hint) as usize].cost <= WEAK);
         let mut compiled = if is_narrow(placement) {
@@ -199,7 +209,7 @@ impl PatternCompiler {
         forms: Vec<Sequence>,
         placement: Option<Placement>,
     ) -> Result<Atomised, CompileError> {
-        let mut all = Atomised::default();
+        let mut all = Atomised { atom_refs: Vec::with_capacity(1), ..Atomised::default() };
         let mut last_variants = 0;
         for form in forms {
             let (mut gap_before, mut placement) = (None, placement);
@@ -246,37 +256,29 @@ impl PatternCompiler {
             - elements[..window.range.start].iter().rev().take_while(is_byte).count();
         let end =
             window.range.end + elements[window.range.end..].iter().take_while(is_byte).count();
-        let (whole, behind, ahead) = (
-            LengthBounds::of(&elements),
-            LengthBounds::of(&elements[..window.range.end]),
-            LengthBounds::of(&elements[window.range.end..]),
-        );
+        let (behind, ahead) = elements.split_at(window.range.end);
+        let (behind, ahead) = (LengthBounds::of(behind), LengthBounds::of(ahead));
+        let whole = behind.then(ahead);
         self.reach = self
             .reach
             .union(reach_of(behind.max + whole.looks_behind, ahead.max + whole.looks_ahead)?);
 
-        segment.after = elements.split_off(end);
-        let (values, masks): (Vec<u8>, Vec<u8>) = (elements.drain(start..))
-            .filter_map(|element| match element {
-                Element::Byte { value, mask } => Some((value, mask)),
-                _ => None,
-            })
-            .unzip();
-        elements.shrink_to_fit();
-        segment.before = elements;
-
-        let is_masked = masks.iter().any(|&mask| mask != 0xff);
-        let has_exact_letter = values
-            .iter()
-            .zip(&masks)
-            .any(|(value, &mask)| mask == 0xff && value.is_ascii_alphabetic());
-        let is_whole =
-            values.len() == window.atom.len() && !(window.atom.is_caseless() && has_exact_letter);
+        let values_and_masks = elements[start..end].iter().map(|element| match *element {
+            Element::Byte { value, mask } => (value, mask),
+            _ => (0, 0),
+        });
+        let is_masked = values_and_masks.clone().any(|(_, mask)| mask != 0xff);
+        let is_exact_letter = |(value, mask): (u8, u8)| mask == 0xff && value.is_ascii_alphabetic();
+        let is_whole = end - start == window.atom.len()
+            && !(window.atom.is_caseless() && values_and_masks.clone().any(is_exact_letter));
         let core = u32::try_from(self.pool.len()).map_err(|_| CompileError::Full)?;
-        if !is_whole {
-            self.pool.extend(&values);
-            self.pool.extend(masks.iter().filter(|_| is_masked));
+        self.pool.extend(values_and_masks.clone().map(|(value, _)| value));
+        if is_masked && !is_whole {
+            self.pool.extend(values_and_masks.map(|(_, mask)| mask));
         }
+        segment.after = elements.drain(end..).collect();
+        segment.before = elements[..start].to_vec();
+
         let is_bare =
             segment.before.is_empty() && segment.after.is_empty() && segment.placement.is_none();
         let is_link = segment.gap_before.or(segment.gap_after).is_some();
@@ -291,7 +293,7 @@ impl PatternCompiler {
         Ok(AtomRef {
             pattern: self.next_id(),
             core,
-            core_length: values.len() as u32,
+            core_length: (end - start) as u32,
             atom_end: (window.range.end - start) as u32,
             segment,
             flags: flags.iter().map(|&(is_set, flag)| if is_set { flag } else { 0 }).sum(),
@@ -305,6 +307,7 @@ impl CompiledPattern {
         let record = PatternRecord {
             lookup,
             first_pass: Default::default(),
+            deferred: none,
             hint: None,
             need: Need::Presence,
             repeats,
@@ -334,10 +337,11 @@ fn best_links(forms: &[Sequence], chooser: &AtomChooser) -> Option<Vec<Sequence>
     let (mut best, mut cost_of_best, mut cost_of_all) = (Vec::new(), 0, 0);
     for form in forms {
         let links = chain::split(form.clone()).into_iter().map(|link| {
-            let (score, length) = atoms::plain_atom(&link.elements);
             // Every hit on a link that other chains have too is work for each of them.
-            let cost = cost_of(score, length)
-                + if chooser.has_chosen_atom_of(&link.elements) { 2 * RARE } else { 0 };
+            let cost = atoms::plain_atom(&link.elements).map_or(cost_of(0, 0), |window| {
+                let is_shared = chooser.has_chosen(&window.atom);
+                cost_of(window.score, window.atom.len()) + if is_shared { 2 * RARE } else { 0 }
+            });
             cost_of_all += cost;
             (cost, link.elements)
         });

@@ -1,7 +1,7 @@
 //! Telling the caller how far a compilation has come.
 
-use std::cell::Cell;
 use std::io::{self, Read};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A step of [`Compiler::build`](super::Compiler::build).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,7 +10,7 @@ pub(crate) enum Stage {
     Reading,
     /// Turning their text into rules.
     Parsing,
-    /// Building the tables. How long it takes is not known, so both its numbers are 0.
+    /// Building the prefilters and automata. Its numbers count atoms and not bytes.
     Indexing,
 }
 
@@ -21,7 +21,7 @@ pub(super) type ProgressListener = dyn Fn(Stage, u64, u64) + Send + Sync;
 pub(super) struct ProgressMeter<'a> {
     listener: Option<&'a ProgressListener>,
     stage: Stage,
-    done: Cell<u64>,
+    done: AtomicU64,
     total: u64,
 }
 
@@ -31,7 +31,7 @@ impl<'a> ProgressMeter<'a> {
         stage: Stage,
         total: u64,
     ) -> ProgressMeter<'a> {
-        let meter = ProgressMeter { listener, stage, done: Cell::new(0), total };
+        let meter = ProgressMeter { listener, stage, done: AtomicU64::new(0), total };
         meter.advance(0);
         meter
     }
@@ -41,10 +41,10 @@ impl<'a> ProgressMeter<'a> {
         InspectReader { input, watcher: |bytes: &[u8]| self.advance(bytes.len() as u64) }
     }
 
-    fn advance(&self, bytes: u64) {
-        self.done.set(self.total.min(self.done.get() + bytes));
+    pub(super) fn advance(&self, amount: u64) {
+        let done = self.total.min(self.done.fetch_add(amount, Relaxed) + amount);
         if let Some(listener) = self.listener {
-            listener(self.stage, self.done.get(), self.total);
+            listener(self.stage, done, self.total);
         }
     }
 }

@@ -28,13 +28,30 @@ pub(crate) struct Digest {
     bytes: [u8; 32],
 }
 
+/// The value of each hex digit, and 255 for any other byte.
+pub(crate) static HEX_VALUES: [u8; 256] = {
+    let (mut values, mut byte) = ([u8::MAX; 256], 0);
+    while byte < 128 {
+        if let Some(value) = (byte as u8 as char).to_digit(16) {
+            values[byte] = value as u8;
+        }
+        byte += 1;
+    }
+    values
+};
+
 impl Digest {
     /// Reads hex digits of either case; their number tells the algorithm.
     pub(crate) fn from_hex(digits: &[u8]) -> Option<Digest> {
         let algorithm = Algorithm::ALL.into_iter().find(|a| a.length() * 2 == digits.len())?;
         let mut bytes = [0; 32];
-        hex::decode_to_slice(digits, &mut bytes[..algorithm.length()]).ok()?;
-        Some(Digest { algorithm, bytes })
+        // A table and one test at the end, since branches on random digits are hard to predict.
+        let mut all_bits = 0;
+        for (byte, pair) in bytes.iter_mut().zip(digits.as_chunks::<2>().0) {
+            let [high, low] = pair.map(|digit| HEX_VALUES[usize::from(digit)]);
+            (*byte, all_bits) = (high << 4 | low, all_bits | high | low);
+        }
+        (all_bits < 16).then_some(Digest { algorithm, bytes })
     }
 
     pub(crate) fn of(algorithm: Algorithm, bytes: &[u8]) -> Digest {

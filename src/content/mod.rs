@@ -16,7 +16,7 @@ mod typing;
 
 pub(crate) use addresses::AddressMap;
 pub(crate) use container::{Ancestry, Container};
-pub(crate) use digest::{Algorithm, Digest, Hasher};
+pub(crate) use digest::{Algorithm, Digest, HEX_VALUES, Hasher};
 pub(crate) use ends::Ends;
 pub(crate) use entry::{Entry, Role};
 pub(crate) use executable::{Executable, Extent};

@@ -1,8 +1,8 @@
 //! What a database can tell about itself, for `weir inspect`.
 
 use super::{Database, Fault, Lookup, PatternId, RuleId, RuleRecord, StoredAtomGroup};
-use crate::content::{Algorithm, Kind};
-use crate::rule::{Condition, Scope, Subject};
+use crate::content::Kind;
+use crate::rule::{Condition, Scope};
 
 /// A signature as it was compiled, in labelled lines of text.
 pub(crate) type Description = Vec<(&'static str, String)>;
@@ -14,18 +14,16 @@ impl Database {
         let of_groups = |lengths: fn(&StoredAtomGroup) -> [u64; 4]| {
             catalog.groups.iter().flat_map(lengths).fold(0, u64::saturating_add)
         };
-        let patterns = [
-            catalog.pool.byte_length(),
-            catalog.segments.byte_length(),
-            catalog.patterns.byte_length(),
-        ];
+        let patterns =
+            [catalog.pool_length, catalog.segments.byte_length(), catalog.patterns.byte_length()];
         vec![
             ("filter", of_groups(StoredAtomGroup::prefilter_lengths)),
             ("automaton", of_groups(StoredAtomGroup::automaton_lengths)),
             ("patterns", patterns.into_iter().fold(0, u64::saturating_add)),
             ("rules", catalog.rules.byte_length()),
             ("hashes", catalog.hashes.byte_length()),
-            ("sources", self.envelope().sources_length()),
+            ("sources", catalog.sources_length),
+            ("ledger", catalog.ledger_length),
         ]
     }
 
@@ -42,31 +40,19 @@ impl Database {
     /// Every signature of this name.
     pub(crate) fn describe(&self, name: &str) -> Result<Vec<Description>, Fault> {
         let mut found = Vec::new();
-        for id in 0..self.catalog().rules.len() {
-            let rule = self.catalog().rules.decode(self.envelope(), id)?;
-            if rule.name == name {
-                found.push(self.describe_rule(id as RuleId, &rule)?);
+        for id in 0..self.catalog().rules.len() as RuleId {
+            let rule = self.decode_rule(id)?;
+            if rule.name == name && !self.is_retired(id)? {
+                found.push(self.describe_rule(id, &rule)?);
             }
         }
-        for (subject, algorithm) in Subject::ALL
-            .into_iter()
-            .flat_map(|subject| Algorithm::ALL.map(|algorithm| (subject, algorithm)))
-        {
-            found.extend(self.hashes(subject, algorithm).named(algorithm, name)?.into_iter().map(
-                |row| {
-                    vec![
-                        (
-                            "digest",
-                            format!("{algorithm:?} {}", hex::encode(row.digest)).to_lowercase(),
-                        ),
-                        ("of", subject.words().to_owned()),
-                        (
-                            "size",
-                            row.stated_size().map_or("any".to_owned(), |size| size.to_string()),
-                        ),
-                    ]
-                },
-            ));
+        for (subject, digest, size) in self.catalog().hashes.named(self.envelope(), name)? {
+            let digest = format!("{:?} {}", digest.algorithm(), hex::encode(digest.bytes()));
+            found.push(vec![
+                ("digest", digest.to_lowercase()),
+                ("of", subject.words().to_owned()),
+                ("size", size.map_or("any".to_owned(), |size| size.to_string())),
+            ]);
         }
         Ok(found)
     }

@@ -20,6 +20,16 @@ pub(crate) enum Fault {
     Inconsistent,
     #[error("the database has table layout {0}, and must be rebuilt from its sources")]
     OtherLayout(u32),
+    #[error("the file holds only an update, which is of no use without its base")]
+    OnlyUpdate,
     #[error("the signatures do not fit in one database: {0}")]
     TooLarge(&'static str),
+}
+
+/// For the sources in a database, which are read through [`io::Read`]. It is never
+/// [`io::ErrorKind::InvalidData`], which stands for a file whose text cannot be used.
+impl From<Fault> for io::Error {
+    fn from(fault: Fault) -> io::Error {
+        io::Error::other(fault)
+    }
 }

@@ -4,6 +4,8 @@
 //! for each of them. An atom's references lie side by side, and its id is the index of the first,
 //! so a hit leads straight to the patterns to verify.
 
+use std::sync::OnceLock;
+
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
@@ -12,12 +14,12 @@ use crate::automaton::{
     Atom, Automaton, AutomatonTables, OutputLink, Prefilter, PrefilterPlan, PrefilterTables, Slot,
     TrieNode,
 };
-use crate::pool::ThreadPool;
 
 /// An atom with more references than this is [`AtomRef::CROWDED`].
 const FEW_ATOM_REFS: usize = 4;
-/// From this many atoms up, the prefilter and the automaton are built in parallel.
-const ATOMS_WORTH_A_THREAD: usize = 4 << 10;
+/// The automaton for more atoms than this is not stored. It would take 100 bytes for each, and the
+/// prefilter of so large a group hardly ever declines a block. It is built if that happens.
+const MOST_ATOMS_WITH_AUTOMATON: usize = 64 << 10;
 
 /// An atom reference: it says where in which pattern an atom stands. The atom lies within a *core*,
 /// a run of single bytes that are each compared under a mask. Most patterns are just a core.
@@ -64,13 +66,13 @@ impl AtomRef {
 }
 
 /// Distinct atoms and their references. Each atom's id is the index of its first reference.
-pub(crate) struct SortedAtoms {
-    pub(crate) atoms: Vec<Atom>,
-    pub(crate) atom_refs: Vec<AtomRef>,
+struct SortedAtoms {
+    atoms: Vec<Atom>,
+    atom_refs: Vec<AtomRef>,
 }
 
 impl SortedAtoms {
-    pub(crate) fn new(mut pairs: Vec<(Atom, AtomRef)>) -> SortedAtoms {
+    fn new(mut pairs: Vec<(Atom, AtomRef)>) -> SortedAtoms {
         pairs.sort_by_key(|(atom, atom_ref)| (*atom, atom_ref.is(AtomRef::LINK)));
         let (mut atoms, mut atom_refs) = (Vec::new(), Vec::with_capacity(pairs.len()));
         for sharing in pairs.chunk_by(|a, b| a.0 == b.0) {
@@ -89,6 +91,43 @@ impl SortedAtoms {
     }
 }
 
+/// A group in memory: one that is about to be stored, or one that a scan builds for deferred patterns.
+pub(crate) struct BuiltGroup {
+    sorted: SortedAtoms,
+    prefilter: PrefilterTables,
+    automaton: OnceLock<AutomatonTables>,
+}
+
+impl BuiltGroup {
+    pub(crate) fn new(pairs: Vec<(Atom, AtomRef)>) -> BuiltGroup {
+        let sorted = SortedAtoms::new(pairs);
+        let prefilter = PrefilterTables::build(&sorted.atoms);
+        BuiltGroup { sorted, prefilter, automaton: OnceLock::new() }
+    }
+
+    /// A group with all the tables that are to be stored of it.
+    pub(crate) fn to_store(pairs: Vec<(Atom, AtomRef)>) -> BuiltGroup {
+        let group = BuiltGroup::new(pairs);
+        if group.sorted.atoms.len() <= MOST_ATOMS_WITH_AUTOMATON {
+            group.automaton();
+        }
+        group
+    }
+
+    pub(crate) fn atom_refs(&self) -> &[AtomRef] {
+        &self.sorted.atom_refs
+    }
+
+    pub(crate) fn prefilter(&self) -> Prefilter<'_> {
+        self.prefilter.view()
+    }
+
+    /// It is built only now, since the prefilter seldom declines a block.
+    pub(crate) fn automaton(&self) -> Automaton<'_> {
+        self.automaton.get_or_init(|| AutomatonTables::build(&self.sorted.atoms)).view()
+    }
+}
+
 /// A stored group: where its atom references, its [`Prefilter`] and its [`Automaton`] lie.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredAtomGroup {
@@ -102,27 +141,45 @@ pub(crate) struct StoredAtomGroup {
     nodes: Span<TrieNode>,
     labels: Span<u8>,
     outputs: Span<OutputLink>,
+    /// The automaton, if none is stored and it has been needed.
+    #[serde(skip)]
+    built: OnceLock<AutomatonTables>,
 }
 
 impl StoredAtomGroup {
     pub(crate) fn write(
         writer: &mut DatabaseWriter,
-        SortedAtoms { atoms, atom_refs }: SortedAtoms,
-    ) -> StoredAtomGroup {
-        let (prefilter, automaton) = build_tables(&atoms);
-        let (prefilter, automaton) = (prefilter.view(), automaton.view());
-        StoredAtomGroup {
-            atom_refs: writer.table(&atom_refs),
+        group: &BuiltGroup,
+    ) -> Result<StoredAtomGroup, Fault> {
+        let none = AutomatonTables::default();
+        let automaton = group.automaton.get().unwrap_or(&none).view();
+        let (prefilter, atom_refs) = (group.prefilter(), group.atom_refs());
+        Ok(StoredAtomGroup {
+            atom_refs: writer.table(atom_refs)?,
             plan: prefilter.plan.clone(),
-            words: writer.table(prefilter.words),
-            slots: writer.table(prefilter.slots),
-            entries: writer.table(prefilter.entries),
+            words: writer.table(prefilter.words)?,
+            slots: writer.table(prefilter.slots)?,
+            entries: writer.table(prefilter.entries)?,
             folds_case: automaton.folds_case,
-            rows: writer.table(automaton.rows),
-            nodes: writer.table(automaton.nodes),
-            labels: writer.table(automaton.labels),
-            outputs: writer.table(automaton.outputs),
-        }
+            rows: writer.table(automaton.rows)?,
+            nodes: writer.table(automaton.nodes)?,
+            labels: writer.table(automaton.labels)?,
+            outputs: writer.table(automaton.outputs)?,
+            built: OnceLock::new(),
+        })
+    }
+
+    /// What it was made of, so that it can be made again with more.
+    pub(crate) fn pairs(&self, envelope: &Envelope) -> Result<Vec<(Atom, AtomRef)>, Fault> {
+        let atom_refs = envelope.table(self.atom_refs)?;
+        let pairs = self.prefilter(envelope)?.atoms().into_iter().flat_map(|atom| {
+            let unnumbered = Atom::new(atom.bytes(), atom.is_caseless(), 0);
+            AtomRef::of_atom(atom_refs, atom.id).map(move |atom_ref| {
+                let flags = atom_ref.flags & !(AtomRef::MORE | AtomRef::CROWDED);
+                (unnumbered, AtomRef { flags, ..*atom_ref })
+            })
+        });
+        Ok(pairs.take(atom_refs.len()).collect())
     }
 
     pub(crate) fn prefilter<'a>(&'a self, envelope: &'a Envelope) -> Result<Prefilter<'a>, Fault> {
@@ -134,7 +191,14 @@ impl StoredAtomGroup {
         })
     }
 
-    pub(crate) fn automaton<'a>(&self, envelope: &'a Envelope) -> Result<Automaton<'a>, Fault> {
+    pub(crate) fn automaton<'a>(&'a self, envelope: &'a Envelope) -> Result<Automaton<'a>, Fault> {
+        if self.nodes.len() == 0 {
+            let prefilter = self.prefilter(envelope)?;
+            return Ok(self
+                .built
+                .get_or_init(|| AutomatonTables::build(&prefilter.atoms()))
+                .view());
+        }
         Ok(Automaton {
             folds_case: self.folds_case,
             rows: envelope.table(self.rows)?,
@@ -164,9 +228,4 @@ impl StoredAtomGroup {
             self.outputs.byte_length(),
         ]
     }
-}
-
-fn build_tables(atoms: &[Atom]) -> (PrefilterTables, AutomatonTables) {
-    let pool = ThreadPool::new(if atoms.len() >= ATOMS_WORTH_A_THREAD { 2 } else { 1 });
-    pool.join(|| PrefilterTables::build(atoms), || AutomatonTables::build(atoms))
 }

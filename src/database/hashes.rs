@@ -1,39 +1,116 @@
-//! Hash signatures, as sorted rows that are searched in place.
+//! Hash signatures, as an index into the sources that the database holds anyway.
 //!
-//! There is one table for each subject and algorithm, such as the MD5 of a PE section. A lookup is
-//! a binary search, which touches few pages even among millions of rows. Each table also lists the
-//! sizes that its signatures state, so that an object of any other size need not be hashed at all.
+//! There is one table for each subject and algorithm, such as the MD5 of a PE section. A row has
+//! only the first four bytes of a digest and the place of its line. A lookup is a binary search,
+//! which touches few pages even among millions of rows. When a row fits, which is rare for a clean
+//! file, its line is decompressed and compared. Each table also lists the sizes that its signatures
+//! state, so that an object of any other size need not be hashed at all.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::{DatabaseWriter, Envelope, Fault, Span};
+use super::{DatabaseWriter, Envelope, Fault, Frame, IdSet, Span};
 use crate::content::{Algorithm, Digest};
-use crate::rule::{HashRule, Subject};
+use crate::rule::Subject;
+use crate::syntax::HashLine;
 
-/// After its digest, a row has the subject's size in eight bytes and its name's offset in four.
-const ROW_TAIL: usize = 12;
-const ANY_SIZE: u64 = u64::MAX;
-const TABLES: usize = Subject::ALL.len() * Algorithm::ALL.len();
+pub(super) const ANY_SIZE: u64 = u64::MAX;
+pub(super) const TABLES: usize = Subject::ALL.len() * Algorithm::ALL.len();
 
-fn table_index(subject: Subject, algorithm: Algorithm) -> usize {
+pub(super) fn table_index(subject: Subject, algorithm: Algorithm) -> usize {
     subject as usize * Algorithm::ALL.len() + algorithm as usize
 }
 
+/// Sizes of 4 GiB and more all count as one.
+pub(super) fn listed_size(size: u64) -> u32 {
+    size.try_into().unwrap_or(u32::MAX)
+}
+
+/// One hash signature. From the highest bit down it has the start of the digest, the number of the
+/// chunk of lines that it is in, and the number of its line there.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct HashRow(u64);
+
+impl HashRow {
+    const LINE_BITS: u32 = 10;
+    /// The most lines in a chunk.
+    pub(crate) const MOST_LINES: u32 = 1 << HashRow::LINE_BITS;
+    /// The most chunks in one database.
+    pub(crate) const MOST_CHUNKS: usize = 1 << (32 - HashRow::LINE_BITS);
+
+    pub(super) fn new(digest: &Digest, chunk: u32, line: u32) -> HashRow {
+        let start: u32 = bytemuck::pod_read_unaligned(&digest.bytes()[..4]);
+        HashRow(u64::from(start) << 32 | u64::from(chunk << HashRow::LINE_BITS | line))
+    }
+
+    fn digest_start(self) -> u64 {
+        self.0 >> 32
+    }
+
+    fn chunk(self) -> u32 {
+        self.0 as u32 >> HashRow::LINE_BITS
+    }
+
+    fn line(self) -> usize {
+        (self.0 as u32 % HashRow::MOST_LINES) as usize
+    }
+}
+
+/// A chunk of lines that are hash signatures.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct HashChunk {
+    frame: Frame,
+    subject: u32,
+    is_official: u32,
+}
+
+impl HashChunk {
+    pub(crate) fn new(frame: Frame, subject: Subject, is_official: bool) -> HashChunk {
+        HashChunk { frame, subject: subject as u32, is_official: is_official.into() }
+    }
+}
+
+/// A set of tables, with one bit for each.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct TableSet(u32);
+
+impl TableSet {
+    pub(crate) fn of(subject: Subject, algorithm: Algorithm) -> TableSet {
+        TableSet(1 << table_index(subject, algorithm))
+    }
+
+    pub(crate) fn union(self, other: TableSet) -> TableSet {
+        TableSet(self.0 | other.0)
+    }
+}
+
 /// Where all the hash signatures of a database lie.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct HashTables {
-    tables: [DigestTable; TABLES],
-    /// The names of the signatures. Each is preceded by its length in two bytes.
-    names: Span<u8>,
+    /// That of the base, and then that of the update.
+    pub(super) indexes: Vec<HashIndex>,
+    /// The tables that have a signature which is not retired.
+    pub(crate) in_use: TableSet,
+}
+
+/// The tables that one compilation wrote.
+#[derive(Serialize, Deserialize)]
+pub(super) struct HashIndex {
+    pub(super) tables: [DigestTable; TABLES],
+    pub(super) chunks: Span<HashChunk>,
+    /// The chunks that an update has dropped or replaced.
+    pub(super) retired: IdSet,
 }
 
 /// Where the rows of one subject and algorithm lie.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct DigestTable {
-    rows: Span<u8>,
-    /// The distinct sizes in the rows, ascending.
-    sizes: Span<u64>,
-    largest_size: u64,
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct DigestTable {
+    pub(super) rows: Span<HashRow>,
+    /// The sizes in the rows as [`listed_size`] gives them, ascending.
+    pub(super) sizes: Span<u32>,
+    pub(super) largest_size: u64,
 }
 
 /// A hash signature that matches.
@@ -45,8 +122,9 @@ pub(crate) struct HashMatch {
 /// The hash signatures of one subject and algorithm.
 pub(crate) struct Hashes<'a> {
     envelope: &'a Envelope,
-    table: &'a DigestTable,
-    names: Span<u8>,
+    indexes: &'a [HashIndex],
+    subject: Subject,
+    table: usize,
 }
 
 impl HashTables {
@@ -56,173 +134,143 @@ impl HashTables {
         subject: Subject,
         algorithm: Algorithm,
     ) -> Hashes<'a> {
-        Hashes { envelope, table: &self.tables[table_index(subject, algorithm)], names: self.names }
+        let table = table_index(subject, algorithm);
+        let indexes = if self.in_use.0 >> table & 1 != 0 { &self.indexes[..] } else { &[] };
+        Hashes { envelope, indexes, subject, table }
     }
 
-    #[cfg(feature = "cli")]
-    pub(super) fn byte_length(&self) -> u64 {
-        let tables = self
-            .tables
-            .iter()
-            .flat_map(|table| [table.rows.byte_length(), table.sizes.byte_length()]);
-        tables.fold(self.names.byte_length(), u64::saturating_add)
+    /// Takes these chunks of the base out of use.
+    pub(crate) fn retire(
+        &mut self,
+        writer: &mut DatabaseWriter,
+        chunks: &[u32],
+    ) -> Result<(), Fault> {
+        self.indexes.first_mut().ok_or(Fault::Inconsistent)?.retired =
+            IdSet::write(writer, chunks)?;
+        Ok(())
     }
 }
 
-impl<'a> Hashes<'a> {
+impl Hashes<'_> {
     /// Whether any of them could match a subject of this size or a larger one.
     pub(crate) fn reaches(&self, size: u64) -> bool {
-        self.table.rows.len() != 0 && size <= self.table.largest_size
+        self.tables_reaching(size).next().is_some()
     }
 
     /// Whether any of them could match a subject of this size.
     pub(crate) fn fits(&self, size: u64) -> Result<bool, Fault> {
-        if !self.reaches(size) || self.table.largest_size == ANY_SIZE {
-            return Ok(self.reaches(size));
+        for table in self.tables_reaching(size) {
+            let size = listed_size(size);
+            if table.largest_size == ANY_SIZE
+                || self.item(table.sizes, self.lower_bound(table.sizes, size)?)? == size
+            {
+                return Ok(true);
+            }
         }
-        let sizes = self.table.sizes;
-        let size_at =
-            |index: usize| self.envelope.table(sizes.part(index..index + 1)?).map(|one| one[0]);
-        Ok(size_at(partition_point(sizes.len(), |index| Ok(size_at(index)? < size))?)? == size)
+        Ok(false)
     }
 
-    /// The names of those that match.
+    /// Those that match.
     pub(crate) fn find(&self, digest: &Digest, size: u64) -> Result<Vec<HashMatch>, Fault> {
-        let length = digest.algorithm().length();
-        let count = self.table.rows.len() / (length + ROW_TAIL);
-        let mut names = Vec::new();
-        for index in
-            partition_point(count, |index| Ok(self.row(length, index)?.digest < digest.bytes()))?
-                ..count
-        {
-            let row = self.row(length, index)?;
-            if row.digest != digest.bytes() {
-                break;
-            }
-            if row.size == size || row.size == ANY_SIZE {
-                let (name, is_official) = (self.name(row.name)?, self.is_official(row.name)?);
-                names.push(HashMatch { name: name.to_owned(), is_official });
-            }
-        }
-        Ok(names)
-    }
-
-    /// Each one that has this name.
-    #[cfg(feature = "cli")]
-    pub(super) fn named(
-        &self,
-        algorithm: Algorithm,
-        name: &str,
-    ) -> Result<Vec<HashRow<'a>>, Fault> {
         let mut found = Vec::new();
-        for index in 0..self.table.rows.len() / (algorithm.length() + ROW_TAIL) {
-            let row = self.row(algorithm.length(), index)?;
-            if self.name(row.name)? == name {
-                found.push(row);
+        for index in self.indexes {
+            let rows = self.rows_like(index.tables[self.table].rows, digest)?;
+            for rows in rows.chunk_by(|a, b| a.chunk() == b.chunk()) {
+                if index.retired.contains(self.envelope, rows[0].chunk())? {
+                    continue;
+                }
+                let chunk = self.item(index.chunks, rows[0].chunk() as usize)?;
+                let text = chunk.frame.read(self.envelope)?;
+                let lines: Vec<&[u8]> = lines(&text).collect();
+                for row in rows {
+                    let line = lines.get(row.line());
+                    let line = line.and_then(|line| HashLine::parse(line, self.subject));
+                    let line = line.ok_or(Fault::Inconsistent)?;
+                    if line.digest == *digest && line.size.is_none_or(|stated| stated == size) {
+                        let is_official = chunk.is_official != 0;
+                        found.push(HashMatch { name: line.name.into_owned(), is_official });
+                    }
+                }
             }
         }
         Ok(found)
     }
 
-    fn row(&self, digest_length: usize, index: usize) -> Result<HashRow<'a>, Fault> {
-        let width = digest_length + ROW_TAIL;
-        Ok(HashRow::parse(
-            self.envelope.table(self.table.rows.part(index * width..(index + 1) * width)?)?,
-        ))
+    fn tables_reaching(&self, size: u64) -> impl Iterator<Item = &DigestTable> {
+        let tables = self.indexes.iter().map(|index| &index.tables[self.table]);
+        tables.filter(move |table| table.rows.len() != 0 && size <= table.largest_size)
     }
 
-    fn is_official(&self, offset: usize) -> Result<bool, Fault> {
-        Ok(self.envelope.table(self.names.part(offset - 1..offset)?)? == [1])
+    /// The rows whose digests start as this one does.
+    fn rows_like(&self, rows: Span<HashRow>, digest: &Digest) -> Result<&[HashRow], Fault> {
+        let least = HashRow::new(digest, 0, 0);
+        let start = self.lower_bound(rows, least)?;
+        let mut end = start;
+        while end < rows.len() && self.item(rows, end)?.digest_start() == least.digest_start() {
+            end += 1;
+        }
+        self.envelope.table(rows.part(start..end)?)
     }
 
-    fn name(&self, offset: usize) -> Result<&'a str, Fault> {
-        let bytes = |start: usize, length: usize| {
-            self.envelope.table(self.names.part(start..start + length)?)
-        };
-        let length: u16 = bytemuck::pod_read_unaligned(bytes(offset, 2)?);
-        str::from_utf8(bytes(offset + 2, length.into())?).map_err(|_| Fault::Inconsistent)
-    }
-}
-
-/// One hash signature, as read from its table.
-pub(super) struct HashRow<'a> {
-    pub(super) digest: &'a [u8],
-    size: u64,
-    /// The offset of its name in [`HashTables::names`].
-    name: usize,
-}
-
-impl HashRow<'_> {
-    #[cfg(feature = "cli")]
-    pub(super) fn stated_size(&self) -> Option<u64> {
-        (self.size != ANY_SIZE).then_some(self.size)
+    fn item<T: Pod>(&self, table: Span<T>, index: usize) -> Result<T, Fault> {
+        Ok(self.envelope.table(table.part(index..index + 1)?)?[0])
     }
 
-    fn parse(bytes: &[u8]) -> HashRow<'_> {
-        let (digest, tail) = bytes.split_at(bytes.len() - ROW_TAIL);
-        let name: u32 = bytemuck::pod_read_unaligned(&tail[8..]);
-        HashRow { digest, size: bytemuck::pod_read_unaligned(&tail[..8]), name: name as usize }
+    /// The index of the first item that is not less than `value`. Items are taken one by one, so
+    /// that only the pages that the search visits have to be read and checked.
+    fn lower_bound<T: Pod + Ord>(&self, table: Span<T>, value: T) -> Result<usize, Fault> {
+        let (mut low, mut high) = (0, table.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.item(table, middle)? < value { low = middle + 1 } else { high = middle }
+        }
+        Ok(low)
     }
 }
 
-/// A binary search like [`slice::partition_point`]. It takes items by index, so that only the pages
-/// that it visits have to be read and checked.
-fn partition_point(
-    length: usize,
-    is_before: impl Fn(usize) -> Result<bool, Fault>,
-) -> Result<usize, Fault> {
-    let (mut low, mut high) = (0, length);
-    while low < high {
-        let middle = low.midpoint(high);
-        if is_before(middle)? { low = middle + 1 } else { high = middle }
-    }
-    Ok(low)
+/// The lines of a chunk, each of which ends in a line feed.
+fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut start = 0;
+    memchr::memchr_iter(b'\n', text)
+        .map(move |end| &text[std::mem::replace(&mut start, end + 1)..end])
 }
 
-/// Hash signatures on their way into a database.
-#[derive(Default)]
-pub(crate) struct HashRows {
-    rows: [Vec<u8>; TABLES],
-    names: Vec<u8>,
-}
-
-impl HashRows {
-    /// Returns `None` if the name does not fit.
-    pub(crate) fn push(&mut self, rule: &HashRule, is_official: bool) -> Option<()> {
-        self.names.push(is_official.into());
-        let (offset, length) =
-            (u32::try_from(self.names.len()).ok()?, u16::try_from(rule.name.len()).ok()?);
-        self.names.extend(length.to_le_bytes());
-        self.names.extend(rule.name.as_bytes());
-        let rows = &mut self.rows[table_index(rule.subject, rule.digest.algorithm())];
-        rows.extend(rule.digest.bytes());
-        rows.extend(rule.size.unwrap_or(ANY_SIZE).to_le_bytes());
-        rows.extend(offset.to_le_bytes());
-        Some(())
+#[cfg(feature = "cli")]
+impl HashTables {
+    pub(super) fn byte_length(&self) -> u64 {
+        let tables = self.indexes.iter().flat_map(|index| &index.tables);
+        let lengths =
+            tables.flat_map(|table| [table.rows.byte_length(), table.sizes.byte_length()]);
+        lengths.fold(0, u64::saturating_add)
     }
 
-    pub(crate) fn write(mut self, writer: &mut DatabaseWriter) -> HashTables {
-        let names = writer.table(&std::mem::take(&mut self.names));
-        let tables = std::array::from_fn(|index| {
-            let mut rows = std::mem::take(&mut self.rows[index]);
-            let mut sizes = match Algorithm::ALL[index % Algorithm::ALL.len()] {
-                Algorithm::Md5 => sort::<{ 16 + ROW_TAIL }>(&mut rows),
-                Algorithm::Sha1 => sort::<{ 20 + ROW_TAIL }>(&mut rows),
-                Algorithm::Sha256 => sort::<{ 32 + ROW_TAIL }>(&mut rows),
-            };
-            sizes.sort_unstable();
-            sizes.dedup();
-            let largest_size = sizes.last().copied().unwrap_or(0);
-            DigestTable { rows: writer.table(&rows), sizes: writer.table(&sizes), largest_size }
-        });
-        HashTables { tables, names }
+    /// The subject, digest and stated size of each signature that has this name.
+    pub(super) fn named(
+        &self,
+        envelope: &Envelope,
+        name: &str,
+    ) -> Result<Vec<(Subject, Digest, Option<u64>)>, Fault> {
+        let mut found = Vec::new();
+        for index in &self.indexes {
+            for (number, chunk) in (0..).zip(envelope.table(index.chunks)?) {
+                if index.retired.contains(envelope, number)? {
+                    continue;
+                }
+                let subject =
+                    *Subject::ALL.get(chunk.subject as usize).ok_or(Fault::Inconsistent)?;
+                let text = chunk.frame.read(envelope)?;
+                for (line_number, line) in (0..).zip(lines(&text)) {
+                    let line = HashLine::parse(line, subject).filter(|line| line.name == name);
+                    let Some(HashLine { digest, size, .. }) = line else { continue };
+                    // A line that is ignored, or meant for another release, has no row.
+                    let hashes = self.of(envelope, subject, digest.algorithm());
+                    let rows = hashes.rows_like(index.tables[hashes.table].rows, &digest)?;
+                    if rows.contains(&HashRow::new(&digest, number, line_number)) {
+                        found.push((subject, digest, size));
+                    }
+                }
+            }
+        }
+        Ok(found)
     }
-}
-
-/// Sorts the rows by digest, and returns their sizes.
-fn sort<const WIDTH: usize>(rows: &mut [u8]) -> Vec<u64> {
-    let rows = rows.as_chunks_mut::<WIDTH>().0;
-    let start = |row: &[u8; WIDTH]| u64::from_be_bytes(bytemuck::pod_read_unaligned(&row[..8]));
-    rows.sort_unstable_by(|a, b| start(a).cmp(&start(b)).then_with(|| a.cmp(b)));
-    rows.iter().map(|row| HashRow::parse(row).size).collect()
 }

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{AtomRef, HashTables, Records, Span, StoredAtomGroup};
+use super::{AtomRef, HashTables, IdSet, IdShift, Records, Span, StoredAtomGroup};
 use crate::automaton::Atom;
 use crate::content::{Container, Kind};
 use crate::rule::{Condition, Details, Placement, RegexPattern, Scope, Sequence, Supplement};
@@ -34,29 +34,59 @@ pub(crate) type RuleId = u32;
 pub(crate) type PatternId = u32;
 
 /// The root of a database's tables, which says where each of them lies. It is decoded on opening.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Catalog {
+    /// A digest of the sources, the options and the compiler. An updated database has the same as a
+    /// fresh one.
+    pub(crate) identity: [u8; 32],
     pub(crate) signature_count: u64,
+    /// How many entries the supplement has. They do not count as signatures.
+    pub(crate) supplement_count: u64,
     /// Whether some signature can match part of an object, taken by itself, and not the whole.
     pub(crate) depends_on_bounds: bool,
-    pub(crate) plans: [Plan; Kind::ALL.len()],
+    pub(crate) rule_set: RuleSet,
     pub(crate) groups: Vec<StoredAtomGroup>,
     pub(crate) reach: Reach,
-    /// The bytes of all cores.
+    pub(crate) partitions: Vec<IdShift>,
+    /// Reaches from the first partition's cores to those of the last, over all that lies between.
     pub(crate) pool: Span<u8>,
+    /// The bytes of all cores.
+    pub(crate) pool_length: u64,
+    pub(crate) link_count: u32,
     pub(crate) segments: Records<Segment>,
     pub(crate) patterns: Records<PatternRecord>,
     pub(crate) rules: Records<RuleRecord>,
+    /// The rules of the base that are no longer in the sources.
+    pub(crate) retired_rules: IdSet,
     /// The rules that are triggered by a common atom, or need no trigger.
     pub(crate) slow_rules: Span<RuleId>,
-    /// The rules that look at a container's list of members.
-    pub(crate) listing_rules: Span<RuleId>,
     pub(crate) hashes: HashTables,
     pub(crate) supplement: Records<Supplement>,
+    /// The rules of the update alone, if there is one.
+    pub(crate) added_rules: Option<Box<RuleSet>>,
+    /// A digest of the sources that change what other signatures find: allow lists, ignore lists and
+    /// the supplement.
+    pub(crate) context: [u8; 16],
+    /// The bytes that the compressed sources take.
+    pub(crate) sources_length: u64,
+    /// The compiler's record of what it made of each part of the base's sources.
+    pub(crate) ledger: Span<u8>,
+    /// The bytes that it takes, with the tables that it refers to.
+    pub(crate) ledger_length: u64,
+}
+
+/// How to find out which of some rules hold.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct RuleSet {
+    pub(crate) plans: [Plan; Kind::ALL.len()],
+    /// The rules that look at a container's list of members.
+    pub(crate) listing_rules: Span<RuleId>,
+    /// The kinds of content to which one of the other rules applies.
+    pub(crate) scope: Scope,
 }
 
 /// How to scan one kind of content.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
     /// The groups of the first-pass patterns, which are always searched for, for each size class.
     /// The numbers are indexes into [`Catalog::groups`].
@@ -64,6 +94,9 @@ pub(crate) struct Plan {
     /// The groups of the deferred patterns. They join the first pass only for bytes that cannot be
     /// read again.
     pub(crate) deferred: Vec<u32>,
+    /// Whether the deferred patterns are too many for that to be worth storing. Their group is then
+    /// built if it is ever needed.
+    pub(crate) builds_deferred: bool,
     /// The rules that can hold although no trigger was found, by the containers that an object
     /// must be in for that.
     pub(crate) always: Vec<(Vec<Option<Container>>, Span<RuleId>)>,
@@ -147,6 +180,8 @@ pub(crate) struct PatternRecord {
     pub(crate) lookup: Lookup,
     /// For each size class, the kinds of content in which it is a first-pass pattern.
     pub(crate) first_pass: [Scope; SIZE_CLASSES],
+    /// The kinds of content in which it is deferred, when their size is not known.
+    pub(crate) deferred: Scope,
     /// A pattern that occurs wherever this one does, and is quicker to rule out.
     pub(crate) hint: Option<PatternId>,
     pub(crate) need: Need,
@@ -162,9 +197,13 @@ pub(crate) struct PatternRecord {
 pub(crate) enum Lookup {
     /// By searching for its atoms. The list serves a second pass, so it is empty for a pattern that
     /// is always in the first.
-    Search(Vec<(Atom, AtomRef)>),
+    Search(#[serde(with = "super::atom_list")] Vec<(Atom, AtomRef)>),
     /// By its atoms too, but only in a second look, once its anchor is known.
-    Anchored { placement: Placement, atom_refs: Vec<(Atom, AtomRef)> },
+    Anchored {
+        placement: Placement,
+        #[serde(with = "super::atom_list")]
+        atom_refs: Vec<(Atom, AtomRef)>,
+    },
     /// By trying its forms at each of the few places where it may start.
     Probe { placement: Placement, forms: Vec<Sequence>, reach: Reach },
     /// By running it, around the occurrences of its hint if it has one.

@@ -1,45 +1,65 @@
 //! The compiled form of signatures, and its file format.
 //!
-//! A database is one block of bytes, the same in memory as on disk, so a large one is mapped and
-//! used in place. It has two layers:
+//! A database is the same in memory as on disk, so a large one is mapped and used in place. It has
+//! two layers:
 //!
-//! - The [`Envelope`] never changes between releases. It has a header, checksums and the sources.
+//! - Every release can read the [`Envelope`]. It has a header, checksums and the sources.
 //! - Inside it, the [`Catalog`] says where each table lies. These may change with
 //!   [`LAYOUT_VERSION`], and a file of another layout is compiled again from its sources.
+//!
+//! An update leaves the tables of the base as they are. It adds tables for the new signatures, and a
+//! catalog that names both and says which of the old ones are retired. The engine sees no difference.
 //!
 //! A hit is followed through the tables like this: a [`Group`] finds an atom, the atom's
 //! [`AtomRef`]s name the patterns that have it, and a [`PatternRecord`] names the [`RuleRecord`]s
 //! that it triggers. A file may be forged, so a bad index gives a [`Fault`] and not a panic.
 
+#[cfg(feature = "cli")]
+mod additions;
+mod atom_list;
 mod costs;
 #[cfg(feature = "cli")]
 mod describe;
 pub(crate) mod encoding;
 mod envelope;
 mod fault;
+mod frame;
 mod group;
+mod hash_rows;
 mod hashes;
+mod header;
+mod id_set;
 mod image;
 mod layout;
 mod manifest;
+mod pages;
+mod partition;
 mod records;
+mod saving;
 mod span;
+mod writer;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use serde::Serialize;
-
 use crate::content::{Algorithm, Kind};
 use crate::rule::{Subject, Supplement};
-pub(crate) use envelope::{Access, DatabaseWriter, Envelope, has_magic};
+pub(crate) use envelope::{Access, Envelope};
 pub(crate) use fault::Fault;
-pub(crate) use group::{AtomRef, SortedAtoms, StoredAtomGroup};
-pub(crate) use hashes::{HashMatch, HashRows, HashTables, Hashes};
+pub(crate) use frame::Frame;
+pub(crate) use group::{AtomRef, BuiltGroup, StoredAtomGroup};
+pub(crate) use hash_rows::HashRows;
+pub(crate) use hashes::{HashChunk, HashMatch, HashRow, HashTables, Hashes, TableSet};
+pub(crate) use header::has_magic;
+pub(crate) use id_set::IdSet;
 pub(crate) use layout::*;
 pub(crate) use manifest::{Manifest, SignatureContainer, SkipRecord, SourceFile};
-pub(crate) use records::Records;
+pub(crate) use partition::{EncodedPartition, IdShift};
+pub(crate) use records::{EncodedRecords, Records};
+#[cfg(feature = "cli")]
+pub(crate) use saving::folder_of;
 pub(crate) use span::Span;
+pub(crate) use writer::{DatabaseWriter, WrittenBytes};
 
 /// Compiled signatures. Clones share the tables, and any number of threads may scan with them.
 #[derive(Clone)]
@@ -49,44 +69,42 @@ pub struct Database(Arc<DatabaseInner>);
 struct DatabaseInner {
     envelope: Envelope,
     catalog: Catalog,
+    /// For each kind of content, the group of deferred patterns that was built in memory, if any.
+    /// `None` if their records proved damaged.
+    deferred_groups: [OnceLock<Option<BuiltGroup>>; Kind::ALL.len()],
     costs: OnceLock<Mutex<costs::Costs>>,
     transient_notes: OnceLock<Vec<String>>,
 }
 
 impl Database {
     pub(crate) fn from_envelope(envelope: Envelope) -> Result<Database, Fault> {
-        let catalog: Catalog = envelope.catalog()?;
+        Database::with_catalog(envelope.catalog()?, envelope)
+    }
+
+    fn with_catalog(catalog: Catalog, envelope: Envelope) -> Result<Database, Fault> {
         // Buffers are allocated by these numbers, so a forged file must not choose them freely.
         let Reach { behind, ahead } = catalog.reach;
         let fits =
             |plan: &Plan| plan.retention.head.max(plan.retention.tail) <= MOST_KEPT_OF_AN_END;
-        let lengths = [
-            catalog.rules.byte_length(),
-            catalog.patterns.byte_length(),
-            catalog.segments.byte_length(),
+        let counts = [
+            catalog.rules.len(),
+            catalog.patterns.len(),
+            catalog.segments.len(),
+            catalog.supplement.len(),
         ];
         if behind.max(ahead) > MOST_REACH
-            || !catalog.plans.iter().all(fits)
-            || lengths.iter().any(|&length| length > envelope.file_length())
+            || !catalog.rule_set.plans.iter().all(fits)
+            || counts.iter().any(|&count| count as u64 > envelope.length())
         {
             return Err(Fault::Inconsistent);
         }
         Ok(Database(Arc::new(DatabaseInner {
             envelope,
             catalog,
+            deferred_groups: Default::default(),
             costs: OnceLock::new(),
             transient_notes: OnceLock::new(),
         })))
-    }
-
-    pub(crate) fn from_tables(
-        writer: DatabaseWriter,
-        manifest: &impl Serialize,
-        catalog: &Catalog,
-    ) -> Result<Database, Fault> {
-        Database::from_envelope(
-            writer.finish(&encoding::encode(manifest), &encoding::encode(catalog)),
-        )
     }
 
     /// Adds notes on how it was opened this time, which are not saved with it.
@@ -104,10 +122,10 @@ impl Database {
         self.catalog().signature_count
     }
 
-    /// Differs between databases of different content.
+    /// The same for databases that were compiled from the same sources, fresh or by an update.
     #[cfg(feature = "cli")]
     pub(crate) fn identity(&self) -> [u8; 32] {
-        self.envelope().identity()
+        self.catalog().identity
     }
 
     #[inline]
@@ -122,28 +140,46 @@ impl Database {
 
     #[inline]
     pub(crate) fn plan(&self, kind: Kind) -> &Plan {
-        &self.catalog().plans[kind as usize]
+        &self.catalog().rule_set.plans[kind as usize]
     }
 
     #[inline]
     pub(crate) fn rule(&self, id: RuleId) -> Result<&RuleRecord, Fault> {
-        self.catalog().rules.get(self.envelope(), id)
+        self.catalog().rules.get(id, || self.decode_rule(id))
     }
 
     #[inline]
     pub(crate) fn pattern(&self, id: PatternId) -> Result<&PatternRecord, Fault> {
-        self.catalog().patterns.get(self.envelope(), id)
+        self.catalog().patterns.get(id, || self.decode_pattern(id))
     }
 
     #[inline]
     pub(crate) fn segment(&self, id: u32) -> Result<&Segment, Fault> {
-        self.catalog().segments.get(self.envelope(), id)
+        self.catalog().segments.get(id, || self.decode_segment(id))
     }
 
     /// The lists that are no rules. They are decoded on first use.
     #[allow(dead_code)]
     pub(crate) fn supplement(&self) -> Result<&Supplement, Fault> {
-        self.catalog().supplement.get(self.envelope(), 0)
+        let records = &self.catalog().supplement;
+        records.get(0, || Ok(records.decode(self.envelope(), 0)?.0))
+    }
+
+    /// The deferred patterns for this kind of content as one group, which is built on first use.
+    pub(crate) fn deferred_group(&self, kind: Kind) -> Result<&BuiltGroup, Fault> {
+        let build = || {
+            let mut pairs = Vec::new();
+            for id in 0..self.catalog().patterns.len() as PatternId {
+                let pattern = self.decode_pattern(id).ok()?;
+                if let Lookup::Search(more) = pattern.lookup
+                    && pattern.deferred.contains(kind)
+                {
+                    pairs.extend(more);
+                }
+            }
+            Some(BuiltGroup::new(pairs))
+        };
+        self.0.deferred_groups[kind as usize].get_or_init(build).as_ref().ok_or(Fault::Inconsistent)
     }
 
     pub(crate) fn hashes(&self, subject: Subject, algorithm: Algorithm) -> Hashes<'_> {
@@ -156,9 +192,7 @@ impl Database {
 
     /// Whether any signature at all applies to this kind of content.
     pub(crate) fn covers(&self, kind: Kind) -> bool {
-        let plan = self.plan(kind);
-        !plan.first_pass[0].is_empty()
-            || !plan.always.is_empty()
+        self.catalog().rule_set.scope.contains(kind)
             || Subject::of_whole(kind).iter().any(|&subject| self.has_hashes(subject))
             || kind == Kind::Pe && Subject::PARTS.into_iter().any(|part| self.has_hashes(part))
     }

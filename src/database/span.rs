@@ -47,3 +47,10 @@ impl<T> Clone for Span<T> {
 }
 
 impl<T> Copy for Span<T> {}
+
+/// An empty table.
+impl<T> Default for Span<T> {
+    fn default() -> Span<T> {
+        Span::new(super::header::HEADER, 0)
+    }
+}

@@ -238,5 +238,7 @@ fn first_pass_groups(
         PassCoverage::FirstPass(class) => (&plan.first_pass[class], &[]),
         PassCoverage::Everything => (&plan.first_pass[0], &plan.deferred),
     };
-    first_pass.iter().chain(deferred).map(|&group| AtomGroup::Stored(group))
+    let is_built_now = plan.builds_deferred && coverage == PassCoverage::Everything;
+    let stored = first_pass.iter().chain(deferred).map(|&group| AtomGroup::Stored(group));
+    stored.chain(is_built_now.then_some(AtomGroup::Deferred(kind)))
 }

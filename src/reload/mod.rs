@@ -30,10 +30,24 @@ const SELF_CHECK: Duration = Duration::from_secs(60);
 pub(crate) struct Reloader(Arc<ReloaderState>);
 
 struct ReloaderState {
-    current: Mutex<(Database, History)>,
+    current: Mutex<Current>,
     subscribers: Mutex<Vec<Box<dyn Fn() + Send>>>,
     is_requested: AtomicBool,
     wake: SyncSender<()>,
+}
+
+struct Current {
+    database: Database,
+    additions: Option<Additions>,
+    history: History,
+}
+
+/// What the last reload added. It is enough to scan with for a file that was clean before.
+#[derive(Clone)]
+pub(crate) struct Additions {
+    pub(crate) database: Database,
+    /// The identity of the database before that reload.
+    pub(crate) since: [u8; 32],
 }
 
 /// How reloading has gone.
@@ -52,18 +66,18 @@ pub(crate) type Loaded = (Database, Manifest);
 
 impl Reloader {
     /// Calls `load` now, and again whenever the files at or under `paths` change, or those that
-    /// they include.
+    /// they include. It is given the current database, if there is one.
     pub(crate) fn start(
         paths: Vec<PathBuf>,
-        load: impl Fn() -> Result<Loaded, String> + Send + 'static,
+        load: impl Fn(Option<&Database>) -> Result<Loaded, String> + Send + 'static,
     ) -> Result<Reloader, String> {
         let mut sources = Sources::new(paths);
-        let (database, manifest) = sources.load(&load)?;
+        let (database, manifest) = sources.load(|| load(None))?;
         let (written, skipped_signatures) = (sources.written(), manifest.skipped_count());
         let history = History { written, skipped_signatures, successes: 0, failures: 0 };
         let (wake, woken) = sync_channel(1);
         let shared = Arc::new(ReloaderState {
-            current: Mutex::new((database, history)),
+            current: Mutex::new(Current { database, additions: None, history }),
             subscribers: Mutex::default(),
             is_requested: AtomicBool::new(false),
             wake,
@@ -78,11 +92,16 @@ impl Reloader {
     }
 
     pub(crate) fn current(&self) -> Database {
-        lock(&self.0.current).0.clone()
+        lock(&self.0.current).database.clone()
+    }
+
+    pub(crate) fn current_with_additions(&self) -> (Database, Option<Additions>) {
+        let current = lock(&self.0.current);
+        (current.database.clone(), current.additions.clone())
     }
 
     pub(crate) fn history(&self) -> History {
-        lock(&self.0.current).1
+        lock(&self.0.current).history
     }
 
     /// Asks for a load whether or not the files look changed, and returns at once. Requests made
@@ -100,18 +119,18 @@ impl Reloader {
 
 impl ReloaderState {
     fn adopt(&self, loaded: Result<Loaded, String>, written: SystemTime) {
-        let old = lock(&self.current).0.clone();
+        let old = lock(&self.current).database.clone();
         let (new, manifest) =
             match loaded.and_then(move |new| check_update(&old, &new.1).map(|()| new)) {
                 Ok(new) => new,
                 Err(error) => {
                     tracing::error!("reload failed, keeping the old signatures: {error}");
-                    lock(&self.current).1.failures += 1;
+                    lock(&self.current).history.failures += 1;
                     return;
                 }
             };
         let mut current = lock(&self.current);
-        let (database, history) = &mut *current;
+        let Current { database, additions, history } = &mut *current;
         history.successes += 1;
         (history.written, history.skipped_signatures) = (written, manifest.skipped_count());
         let count = new.signature_count();
@@ -120,6 +139,8 @@ impl ReloaderState {
             drop(current);
             return tracing::info!("reloaded {count} signatures, unchanged");
         }
+        let added = new.additions_since(database).ok().flatten();
+        *additions = added.map(|added| Additions { database: added, since: database.identity() });
         let old = std::mem::replace(database, new);
         drop((current, old));
         lock(&self.subscribers).iter().for_each(|subscriber| subscriber());
@@ -146,10 +167,11 @@ fn follow(
     woken: &Receiver<()>,
     mut sources: Sources,
     mut _watcher: Option<notify::RecommendedWatcher>,
-    load: impl Fn() -> Result<Loaded, String>,
+    load: impl Fn(Option<&Database>) -> Result<Loaded, String>,
 ) {
-    let load = || {
-        catch_unwind(AssertUnwindSafe(&load)).unwrap_or_else(|_| Err("the loader panicked".into()))
+    let load = |current: &Database| {
+        let loaded = catch_unwind(AssertUnwindSafe(|| load(Some(current))));
+        loaded.unwrap_or_else(|_| Err("the loader panicked".into()))
     };
     while let Some(strong) = shared.upgrade() {
         let is_requested = strong.is_requested.swap(false, Ordering::SeqCst);
@@ -161,7 +183,8 @@ fn follow(
         if !is_requested {
             sources.settle();
         }
-        let loaded = sources.load(load);
+        let current = lock(&strong.current).database.clone();
+        let loaded = sources.load(move || load(&current));
         // Watching anew for each load follows folders and links that were replaced.
         _watcher = watch(&sources.all(), shared);
         strong.adopt(loaded, sources.written());

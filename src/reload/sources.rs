@@ -58,7 +58,7 @@ impl Sources {
     /// Calls `load`, so that whatever changes meanwhile counts as a change afterwards.
     pub(super) fn load(
         &mut self,
-        load: impl Fn() -> Result<Loaded, String>,
+        load: impl FnOnce() -> Result<Loaded, String>,
     ) -> Result<Loaded, String> {
         let began = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(TICK);
         self.tried = self.fingerprints();

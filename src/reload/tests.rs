@@ -16,7 +16,7 @@ const DEADLINE: Duration = Duration::from_secs(50);
 /// A reloader for `path`, and word of each swap.
 fn start(path: &Path) -> (Reloader, Receiver<()>) {
     let compiler = Compiler::new().add_path(path).clone();
-    let load = move || {
+    let load = move |_: Option<&Database>| {
         let database = compiler.build().map_err(|error| error.to_string())?;
         Ok((database.clone(), database.manifest().unwrap()))
     };

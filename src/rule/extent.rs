@@ -16,10 +16,15 @@ pub(crate) struct LengthBounds {
 
 impl LengthBounds {
     pub(crate) fn of(sequence: &[Element]) -> LengthBounds {
-        sequence
-            .iter()
-            .map(LengthBounds::of_element)
-            .fold(LengthBounds::default(), LengthBounds::then)
+        let (mut bounds, mut bytes) = (LengthBounds::default(), 0);
+        for element in sequence {
+            match element {
+                // Nearly all are, and counting them is much quicker.
+                Element::Byte { .. } => bytes += 1,
+                _ => bounds = bounds.then(LengthBounds::of_element(element)),
+            }
+        }
+        bounds.then(LengthBounds { min: bytes, max: bytes, ..LengthBounds::default() })
     }
 
     pub(crate) fn of_element(element: &Element) -> LengthBounds {

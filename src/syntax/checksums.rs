@@ -14,17 +14,22 @@ pub(crate) fn parse(
     sink: &mut dyn RuleSink,
 ) -> io::Result<()> {
     entry::for_each(file, input, Comments::Allowed, sink, |entry| {
-        let mut line = entry.line.trim();
-        // The tools put a backslash first when they had to escape the file's name.
-        line.eat("\\");
-        let (digits, name) = tagged(line).unwrap_or_else(|| untagged(line));
+        let (name, digits) = name_and_digits(entry.line);
         let digest = digest(digits)?;
-        let unnamed = name.is_empty() || name.text == b"-";
-        if entry.is_wanted(if unnamed { digits } else { name })? {
+        if entry.is_wanted(name)? {
             entry.add_hash(Subject::Object, digest, None);
         }
         Ok(())
     })
+}
+
+pub(super) fn name_and_digits(line: SourceText<'_>) -> (SourceText<'_>, SourceText<'_>) {
+    let mut line = line.trim();
+    // The tools put a backslash first when they had to escape the file's name.
+    line.eat("\\");
+    let (digits, name) = tagged(line).unwrap_or_else(|| untagged(line));
+    let is_unnamed = name.is_empty() || name.text == b"-";
+    (if is_unnamed { digits } else { name }, digits)
 }
 
 pub(crate) fn digest(digits: SourceText<'_>) -> Parsed<Digest> {

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::clamav;
+use crate::rule::Subject;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SignatureFormat {
@@ -45,12 +46,34 @@ impl SignatureFormat {
     }
 
     /// Whether any run of its lines can be read by itself.
-    #[allow(dead_code)]
     pub(crate) fn has_independent_lines(self) -> bool {
         match self {
             SignatureFormat::List | SignatureFormat::Checksums => true,
             SignatureFormat::ClamAv(format) => format.has_independent_lines(),
             _ => false,
+        }
+    }
+
+    /// Whether these lines may define or use a macro group, which ties them to other lines.
+    pub(crate) fn may_use_macros(self, lines: &[u8]) -> bool {
+        let starts_a_field = |at: usize| lines[..at].trim_ascii_end().ends_with(b";");
+        match self {
+            SignatureFormat::ClamAv(clamav::ClamavFormat::Extended) => {
+                memchr::memchr(b'$', lines).is_some()
+            }
+            SignatureFormat::ClamAv(clamav::ClamavFormat::Logical) => {
+                memchr::memmem::find_iter(lines, b"${").any(starts_a_field)
+            }
+            _ => false,
+        }
+    }
+
+    /// What its signatures are the digests of, if they are hashes.
+    pub(crate) fn hash_subject(self) -> Option<Subject> {
+        match self {
+            SignatureFormat::Checksums => Some(Subject::Object),
+            SignatureFormat::ClamAv(clamav::ClamavFormat::Hashes(subject)) => Some(subject),
+            _ => None,
         }
     }
 

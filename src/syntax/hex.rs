@@ -2,6 +2,7 @@
 
 use super::literal::Spelling;
 use super::{Parsed, SourceText};
+use crate::content::HEX_VALUES;
 use crate::rule::{ByteSet, Element, Look, Sequence, Side};
 
 const MAX_NESTING: usize = 16;
@@ -59,10 +60,11 @@ struct HexParser<'a> {
 impl HexParser<'_> {
     /// Elements up to the end of the pattern or of an alternative.
     fn sequence(&mut self, depth: usize) -> Parsed<Sequence> {
-        let mut sequence =
-            Vec::with_capacity(if depth == 0 { self.rest.text.len() / 2 } else { 0 });
+        let most_bytes = self.rest.text.len() / if self.spelling.wide { 1 } else { 2 };
+        let mut sequence = Vec::with_capacity(if depth == 0 { most_bytes } else { 0 });
         let mut markers = Vec::new();
         loop {
+            self.plain_bytes(&mut sequence);
             self.rest.eat_while(u8::is_ascii_whitespace);
             match self.rest.first() {
                 None | Some(b'|' | b')') => break,
@@ -91,6 +93,23 @@ impl HexParser<'_> {
             }
         }
         Ok(if markers.is_empty() { sequence } else { self.mark(sequence, &markers, depth) })
+    }
+
+    /// Takes the bytes that come next without a wildcard or a space, which nearly all do.
+    fn plain_bytes(&mut self, sequence: &mut Sequence) {
+        let mut taken = 0;
+        for pair in self.rest.text.as_chunks::<2>().0 {
+            let [high, low] = pair.map(|digit| HEX_VALUES[usize::from(digit)]);
+            if high | low > 0xf {
+                break;
+            }
+            sequence.push(self.spelling.byte(high << 4 | low));
+            if self.spelling.wide {
+                sequence.push(Element::exact(0));
+            }
+            taken += 2;
+        }
+        self.rest = self.rest.skip(taken);
     }
 
     fn byte(&mut self) -> Parsed<Element> {

@@ -1,9 +1,10 @@
 //! Ignore lists (`.ign2` and `.ign`): signatures to leave out, by name.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufRead};
 
 use foldhash::HashMap;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::SourceText;
 use super::text::{Lines, printable};
@@ -46,8 +47,38 @@ impl IgnoreList {
 
     /// Whether the signature with this name and source text is listed.
     pub(crate) fn contains(&self, name: &str, text: &[u8]) -> bool {
-        self.0.get(name).is_some_and(|lines| {
-            lines.contains(&[][..]) || lines.contains(Digest::of(Algorithm::Md5, text).bytes())
-        })
+        let is_listed = |name: &str| {
+            self.0.get(name).is_some_and(|lines| {
+                lines.contains(&[][..]) || lines.contains(Digest::of(Algorithm::Md5, text).bytes())
+            })
+        };
+        !self.0.is_empty() && (is_listed(name) || without_suffixes(name).is_some_and(is_listed))
     }
+
+    pub(crate) fn digests(&self) -> IgnoreDigests {
+        let mut digests = IgnoreDigests::new();
+        for (name, lines) in &self.0 {
+            let digest = digests.entry(name_key(name)).or_default();
+            *digest = digest.wrapping_add(xxh3_64(format!("{name:?}{lines:?}").as_bytes()));
+        }
+        digests
+    }
+}
+
+/// For each [`name_key`], a digest of what a list says about such names. Where two lists have the
+/// same, they treat those names alike.
+pub(crate) type IgnoreDigests = BTreeMap<NameKey, u64>;
+
+/// Three bytes that a signature's name shares with every entry that can silence it, and with few
+/// other names.
+pub(crate) type NameKey = [u8; 3];
+
+pub(crate) fn name_key(name: &str) -> NameKey {
+    let [a, b, c, ..] = xxh3_64(without_suffixes(name).unwrap_or(name).as_bytes()).to_le_bytes();
+    [a, b, c]
+}
+
+/// `Demo` for `Demo.{A,B}`. As in ClamAV, an entry for the former silences the latter.
+fn without_suffixes(name: &str) -> Option<&str> {
+    Some(name.strip_suffix('}')?.split_once(".{")?.0)
 }

@@ -7,6 +7,7 @@ mod diagnostic;
 mod entry;
 mod field;
 mod format;
+mod hash_line;
 mod hex;
 mod ignore;
 #[cfg(feature = "cli")]
@@ -25,9 +26,11 @@ use diagnostic::{Locator, Parsed, SyntaxProblem};
 pub(crate) use diagnostic::{SkipCause, SourceId, SourceLocation};
 use field::SourceText;
 pub(crate) use format::{SignatureFormat, extension};
-pub(crate) use ignore::IgnoreList;
+pub(crate) use hash_line::HashLine;
+pub(crate) use ignore::{IgnoreDigests, IgnoreList, NameKey, name_key};
 pub(crate) use reader::FrontEnds;
 pub(crate) use sink::RuleSink;
+pub(crate) use yara::includes::included_paths;
 #[cfg(feature = "cli")]
 pub(crate) use yara::lint::YaraCheck;
 pub(crate) use yara::{YaraReporting, YaraSettings};

@@ -31,7 +31,7 @@ pub(crate) trait RuleSink {
     /// Counts a signature that its author meant for other releases of ClamAV.
     fn leave_out(&mut self);
 
-    /// Finds the file that `from` names as `path`, and embeds it with the other sources.
+    /// Finds the file that `from` names as `path` among the sources.
     fn include(&mut self, from: SourceId, path: &[u8]) -> io::Result<SourceId>;
 
     /// Reads an included file, as `text::read_document` does.

@@ -13,7 +13,7 @@ pub(crate) const MAX_LINE: usize = 1 << 20;
 /// The largest file of a format that is parsed as a whole.
 pub(crate) const MAX_DOCUMENT: usize = 64 << 20;
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+pub(crate) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// What DOS tools put at the end of a file.
 const END_OF_FILE_MARK: &[u8] = b"\x1a";
 

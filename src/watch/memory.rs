@@ -13,7 +13,6 @@ use sha2::{Digest, Sha256};
 
 use super::WatchSettings;
 use super::subtree::retain_under;
-use crate::database::Database;
 use crate::scan::Report;
 use crate::sync::lock;
 
@@ -52,9 +51,10 @@ impl Stamp {
 pub(super) struct ScanSetup(u64);
 
 impl ScanSetup {
-    pub(super) fn new(database: &Database, settings: &WatchSettings) -> ScanSetup {
+    /// `database` is the identity of one.
+    pub(super) fn new(database: [u8; 32], settings: &WatchSettings) -> ScanSetup {
         let options = (env!("CARGO_PKG_VERSION"), &settings.scan, settings.quarantine.is_some());
-        ScanSetup(digest(&[&database.identity(), format!("{options:?}").as_bytes()]))
+        ScanSetup(digest(&[&database, format!("{options:?}").as_bytes()]))
     }
 
     /// A number for this state of a file under this setup.

@@ -153,7 +153,7 @@ impl Sweeper {
     fn sweep(&self, top: &Path, files: Files, counts: &mut Counts) {
         let WatcherState { settings, roots, memory, queue, coverage, .. } = &*self.shared;
         let Some(root) = roots.of(top) else { return };
-        let context = ScanSetup::new(&self.shared.reloader.current(), settings);
+        let context = ScanSetup::new(self.shared.reloader.current().identity(), settings);
         let epoch = memory.new_epoch();
         for step in Tree::new(root, top, &settings.walk) {
             if self.shared.is_stopping() {

@@ -12,6 +12,7 @@ use rustix::io::Errno;
 use super::memory::{ScanSetup, Stamp, Trust, verdict_of};
 use super::queue::{ChangeHint, Work};
 use super::{Finding, WatcherState, state};
+use crate::database::Database;
 use crate::scan::walk::{Opened, WalkEntry, leads_nowhere};
 use crate::scan::{Report, Scanner, Status};
 
@@ -57,14 +58,25 @@ struct Worker<'a> {
     shared: &'a WatcherState,
     scanner: Scanner,
     context: ScanSetup,
+    /// For the signatures that the last reload added, with the setup from before that reload.
+    additions: Option<(Scanner, ScanSetup)>,
 }
 
 impl Worker<'_> {
     fn new(shared: &WatcherState) -> Worker<'_> {
-        let database = shared.reloader.current();
-        let mut scanner = Scanner::new(&database, shared.settings.scan.clone());
-        scanner.run_on(Arc::clone(&shared.runtime));
-        Worker { shared, scanner, context: ScanSetup::new(&database, &shared.settings) }
+        let (database, additions) = shared.reloader.current_with_additions();
+        let scanner = |database: &Database| {
+            let mut scanner = Scanner::new(database, shared.settings.scan.clone());
+            scanner.run_on(Arc::clone(&shared.runtime));
+            scanner
+        };
+        let setup = |identity| ScanSetup::new(identity, &shared.settings);
+        Worker {
+            shared,
+            scanner: scanner(&database),
+            context: setup(database.identity()),
+            additions: additions.map(|added| (scanner(&added.database), setup(added.since))),
+        }
     }
 
     fn visit(&mut self, path: &Path, hint: ChangeHint) -> Next {
@@ -108,7 +120,9 @@ impl Worker<'_> {
         if hint != ChangeHint::Closed && self.shared.memory.is_current(path, Some(version)) {
             return Next::Nothing;
         }
-        let report = self.scanner.scan_open(file, metadata, Some(path));
+        let report = (hint != ChangeHint::Closed).then(|| self.still_clean(path, file, metadata));
+        let report =
+            report.flatten().unwrap_or_else(|| self.scanner.scan_open(file, metadata, Some(path)));
         let has_changed = !file.metadata().is_ok_and(|after| Stamp::of(&after) == stamp);
         // A detection is one whatever happened since. Any other result is out of date.
         let fate = if report.status() == Status::Infected {
@@ -127,6 +141,21 @@ impl Worker<'_> {
             conclude(self.shared, path, version, &report, fate);
         }
         if has_changed { Next::Retry } else { Next::Nothing }
+    }
+
+    /// The report for a file that was clean before the last reload, has not changed, and has none of
+    /// the signatures that the reload added. Any other file needs a scan with all signatures.
+    fn still_clean(&mut self, path: &Path, file: &File, metadata: &Metadata) -> Option<Report> {
+        let (scanner, before) = self.additions.as_mut()?;
+        let record = self.shared.memory.recall(path).filter(|record| {
+            record.trust == Trust::Settled && record.version == before.version(Stamp::of(metadata))
+        })?;
+        let report = scanner.scan_open(file, metadata, Some(path));
+        let is_still_clean =
+            report.status() == Status::Clean && verdict_of(&report) == record.verdict;
+        is_still_clean.then_some(report).inspect(|_| {
+            tracing::debug!("{} needed only the added signatures", path.display());
+        })
     }
 
     /// `None` for a file that another worker is taking away under this very name.

@@ -23,13 +23,19 @@ fn compiler(sandbox: &Sandbox, source: &str) -> Compiler {
 
 /// What is found in a text of all the words, and whether that took compiling.
 fn scan(sandbox: &Sandbox, compiler: &Compiler) -> (String, bool) {
-    // An entry that is used stays the same file, and gets a new time.
-    let (before, earlier) = (entries(sandbox.path("cache")), SystemTime::now() - HOUR);
-    let files: Vec<File> = before.iter().map(|path| File::open(path).unwrap()).collect();
+    // Whatever is compiled is stored in a new file.
+    let inodes = || -> Vec<(PathBuf, u64)> {
+        let files = fs::read_dir(sandbox.path("cache")).into_iter().flatten().flatten();
+        let stored = files.filter(|file| file.file_name().as_encoded_bytes().contains(&b'-'));
+        stored.map(|file| (file.path(), file.metadata().unwrap().ino())).collect()
+    };
+    // An entry that is used gets a new time.
+    let (before, earlier) = (inodes(), SystemTime::now() - HOUR);
+    let files: Vec<File> = before.iter().map(|(path, _)| File::open(path).unwrap()).collect();
     files.iter().for_each(|file| file.set_modified(earlier).unwrap());
     let found = detected(&compiler.build().unwrap(), "one two six").join(" ");
-    let mut after = files.iter().map(|file| file.metadata().unwrap());
-    (found, !after.any(|file| file.nlink() > 0 && file.modified().unwrap() > earlier + HOUR / 2))
+    let is_used = |file: &File| file.metadata().unwrap().modified().unwrap() > earlier + HOUR / 2;
+    (found, !files.iter().any(is_used) || inodes().iter().any(|file| !before.contains(file)))
 }
 
 fn entries(folder: PathBuf) -> Vec<PathBuf> {

@@ -6,7 +6,7 @@ use serde_json::json;
 use weirscan::{Compiler, Database};
 
 use super::support::Sandbox;
-use super::{compile, detected, inspected, skipped};
+use super::{compile, detected, inspected};
 
 #[test]
 fn the_same_sources_give_the_same_bytes() {
@@ -36,7 +36,7 @@ fn a_stored_database_keeps_opening_with_its_includes_and_options() {
 /// the last, stored tables have changed their meaning and `LAYOUT_VERSION` must go up.
 #[test]
 fn a_stored_database_of_each_layout_keeps_working() {
-    for (layout, is_current) in [(1, false), (2, true)] {
+    for (layout, is_current) in [("1", false), ("2", false), ("3", true), ("3-updated", true)] {
         let path =
             format!("{}/tests/fixtures/database-v1-layout{layout}.wdb", env!("CARGO_MANIFEST_DIR"));
         let told = Database::open(&path).unwrap().diagnostics().unwrap();
@@ -117,7 +117,7 @@ fn a_truncated_damaged_or_foreign_file_is_refused() {
 #[test]
 fn a_phishing_list_is_not_taken_for_a_database() {
     let database = compile(&[("a.list", "a"), ("daily.wdb", "M:a.example:b.example\n")]);
-    assert_eq!(skipped(&database), ["daily.wdb:1:1: phishing rules are not supported"]);
+    assert_eq!(inspected(&database)["sources"][1]["loaded"], 1);
 }
 
 #[test]

@@ -6,12 +6,14 @@ pub mod support;
 mod as_saved;
 mod cache;
 mod compiled;
+mod folders;
 mod interface;
 mod limits;
 mod lists;
 mod native;
 mod starter;
 mod streams;
+mod updates;
 
 use support::Sandbox;
 use weirscan::{Compiler, Database, Error, ScanOptions, Scanner};

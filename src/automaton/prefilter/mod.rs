@@ -79,6 +79,17 @@ struct PrefilterSearch<'a> {
 struct TooDense;
 
 impl Prefilter<'_> {
+    /// The atoms that it was built from, by their ids.
+    pub(crate) fn atoms(&self) -> Vec<Atom> {
+        let of_teddy = self.plan.teddy.iter().flat_map(Teddy::atoms);
+        let mut ids = foldhash::HashSet::default();
+        let distinct = self.entries.iter().chain(of_teddy).filter(|atom| ids.insert(atom.id));
+        let mut atoms: Vec<Atom> =
+            distinct.map(|atom| Atom::new(atom.bytes(), atom.is_caseless(), atom.id)).collect();
+        atoms.sort_unstable_by_key(|atom| atom.id);
+        atoms
+    }
+
     /// Adds every occurrence whose last byte lies in `text[range]` to `hits`, in no set order.
     /// Returns `false`, having added none, if the automaton would be faster on this text.
     pub(crate) fn find(

@@ -54,6 +54,10 @@ impl Teddy {
         Teddy { nibbles, atoms }
     }
 
+    pub(super) fn atoms(&self) -> &[Atom] {
+        &self.atoms
+    }
+
     pub(super) fn search(
         &self,
         search: &mut PrefilterSearch,

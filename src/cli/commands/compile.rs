@@ -8,7 +8,7 @@ use indicatif::HumanBytes;
 use crate::cli::exit::{CommandResult, Exit};
 use crate::cli::options::{CompilerOptions, Loaded};
 use crate::cli::output::counted;
-use crate::database;
+use crate::{Compiler, database};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,18 +26,23 @@ pub(crate) struct Arguments {
     #[arg(short, long, value_name = "FILE.wdb")]
     output: PathBuf,
 
+    /// Compile everything, and not only what differs from the database that is there. The same
+    /// sources then give the same bytes
+    #[arg(long)]
+    fresh: bool,
+
     #[command(flatten)]
     compiling: CompilerOptions,
 }
 
-pub(super) fn run(Arguments { sources, output, compiling }: &Arguments) -> CommandResult {
+pub(super) fn run(Arguments { sources, output, fresh, compiling }: &Arguments) -> CommandResult {
     if holds_something_else(output) {
         let name = output.display();
         return Err(format!("{name} is no weir database, so it is not replaced").into());
     }
+    let build = |compiler: &Compiler| compiler.build_into(output, *fresh);
     let Loaded { database, manifest } =
-        Loaded::build(compiling.compiler(sources).exclude(output))?.with_warnings();
-    database.save(output)?;
+        Loaded::with_progress(&mut compiling.compiler(sources), build)?.with_warnings();
     tracing::info!(
         "wrote {} to {} ({}), {} skipped",
         counted(database.signature_count(), "signature"),

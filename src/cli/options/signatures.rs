@@ -14,7 +14,7 @@ use crate::cli::output::counted;
 use crate::cli::terminal::ProgressLine;
 use crate::cli::{Global, compiler_subprocess};
 use crate::compile::Stage;
-use crate::database::Manifest;
+use crate::database::{Envelope, Manifest};
 use crate::reload::{Reloader, included};
 use crate::scan::walk::OwnFiles;
 use crate::{Compiler, Database, Error};
@@ -114,12 +114,13 @@ impl SignatureOptions {
     pub(crate) fn keep_loaded(&self, global: &Global) -> Result<Reloading, String> {
         let own = global.own_files();
         let (options, known, first) = (self.clone(), own.clone(), Once::new());
-        let reloader = Reloader::start(self.database.clone(), move || {
+        let reloader = Reloader::start(self.database.clone(), move |current| {
+            let current = current.map(Database::envelope);
             let is_compiled = |path: &PathBuf| path.extension().is_some_and(|end| end == "wdb");
             let database = match &options.database[..] {
-                [] => options.build_detached(),
-                [only] if is_compiled(only) => options.build_detached(),
-                _ => compiler_subprocess::build(&options),
+                [] => options.build_detached(current),
+                [only] if is_compiled(only) => options.build_detached(current),
+                _ => compiler_subprocess::build(&options, current),
             }?;
             let Loaded { database, manifest } =
                 Loaded::of(database).map_err(|error| error.to_string())?.with_warnings();
@@ -136,9 +137,10 @@ impl SignatureOptions {
         Ok(Reloading { reloader, own })
     }
 
-    /// A database that is unaffected by what later happens to its files.
-    pub(crate) fn build_detached(&self) -> Result<Database, String> {
-        let loaded = Loaded::build(self.compiler().detached(true));
+    /// A database that is unaffected by what later happens to its files. `current` is one that was
+    /// built so before, of which as much as possible is kept.
+    pub(crate) fn build_detached(&self, current: Option<&Envelope>) -> Result<Database, String> {
+        let loaded = Loaded::build(self.compiler().detached(true).update_of(current.cloned()));
         loaded.map(|loaded| loaded.database).map_err(|error| error.to_string())
     }
 
@@ -208,6 +210,14 @@ impl CompilerOptions {
 impl Loaded {
     /// Builds, showing progress if it takes a while.
     pub(crate) fn build(compiler: &mut Compiler) -> Result<Loaded, Error> {
+        Loaded::with_progress(compiler, Compiler::build)
+    }
+
+    /// Like [`Loaded::build`], for another way to build.
+    pub(crate) fn with_progress(
+        compiler: &mut Compiler,
+        build: impl FnOnce(&Compiler) -> Result<Database, Error>,
+    ) -> Result<Loaded, Error> {
         let line = Arc::new(OnceLock::new());
         if io::stderr().is_terminal() {
             let (line, started) = (Arc::downgrade(&line), Instant::now());
@@ -217,7 +227,7 @@ impl Loaded {
                 }
             });
         }
-        Loaded::of(compiler.build()?)
+        Loaded::of(build(compiler)?)
     }
 
     fn of(database: Database) -> Result<Loaded, Error> {

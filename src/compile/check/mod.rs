@@ -7,16 +7,17 @@
 mod patterns;
 mod quote;
 
-use std::io::{self, BufRead, BufReader};
+use std::io;
 
 use foldhash::HashSet;
 
 use super::Compiler;
+use super::load::{decoded, unreadable};
 use super::sources::Bundle;
-use crate::error::{Error, ErrorRepr};
+use crate::error::Error;
 use crate::rule::{HashRule, Rule, Supplement};
 use crate::syntax::lint::{Code, Diagnostic, SourceSpan};
-use crate::syntax::text::{decode, read_document};
+use crate::syntax::text::read_document;
 use crate::syntax::{
     FrontEnds, IgnoreList, RuleSink, SignatureFormat, SkipCause, SourceId, SourceLocation,
     YaraCheck,
@@ -62,9 +63,8 @@ impl Compiler {
             found: Vec::new(),
             result: CheckResult::default(),
         };
-        let included = checker.included_by_others(&files);
         let mut front_ends = FrontEnds::default();
-        for &(file, format) in files.iter().filter(|(file, _)| !included.contains(file)) {
+        for &(file, format) in &files {
             match checker.read(file, format, &mut front_ends) {
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => {
                     let start = SourceLocation { file, line: 1, column: 1 };
@@ -79,14 +79,6 @@ impl Compiler {
         quote::attach(&bundle, found, &mut result)?;
         Ok(result)
     }
-}
-
-fn unreadable(bundle: &Bundle, file: SourceId, error: io::Error) -> Error {
-    ErrorRepr::File { name: bundle.describe(file).name, fault: error.into() }.into()
-}
-
-fn open_text(bundle: &Bundle, file: SourceId) -> io::Result<impl BufRead + use<>> {
-    Ok(BufReader::new(decode(bundle.open(file)?)?))
 }
 
 /// The [`RuleSink`] of a check.
@@ -107,28 +99,13 @@ struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    /// The YARA files that another one includes. They may refer to rules that it has included
-    /// before them, so they are checked as part of it and not alone.
-    fn included_by_others(&mut self, files: &[(SourceId, SignatureFormat)]) -> HashSet<SourceId> {
-        let mut all = HashSet::default();
-        for &(file, _) in files.iter().filter(|(_, format)| *format == SignatureFormat::Yara) {
-            let Ok(text) = self.document(file) else { continue };
-            if !all.contains(&file) && memchr::memmem::find(&text, b"include").is_some() {
-                YaraCheck::read(file, text, self);
-                all.extend(self.included.drain().filter(|&other| other != file));
-            }
-        }
-        (self.found, self.listed, self.result) = Default::default();
-        all
-    }
-
     fn read(
         &mut self,
         file: SourceId,
         format: SignatureFormat,
         front_ends: &mut FrontEnds,
     ) -> io::Result<()> {
-        let (input, settings) = (open_text(&self.bundle, file)?, self.bundle.settings(file));
+        let (input, settings) = (decoded(&self.bundle, file)?, self.bundle.settings(file));
         match format {
             SignatureFormat::Ignore => return self.ignored.read(input),
             SignatureFormat::Yara => {}
@@ -221,6 +198,6 @@ impl RuleSink for Checker<'_> {
     }
 
     fn document(&self, file: SourceId) -> io::Result<Vec<u8>> {
-        read_document(open_text(&self.bundle, file)?)
+        read_document(decoded(&self.bundle, file)?)
     }
 }

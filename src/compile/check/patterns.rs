@@ -18,7 +18,7 @@ pub(super) fn check(
 ) -> Vec<Diagnostic<SourceSpan>> {
     let (mut compiler, mut ids, mut found) = (PatternCompiler::default(), Vec::new(), Vec::new());
     for (index, pattern) in rule.patterns.iter().enumerate() {
-        match compiler.add(pattern) {
+        match compiler.add(pattern.clone()) {
             Ok(id) => ids.push(id),
             Err(error) => found.extend(
                 declared(index)

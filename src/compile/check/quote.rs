@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{CheckResult, Located, open_text, unreadable};
+use super::{CheckResult, Located};
+use crate::compile::load::{decoded, unreadable};
 use crate::compile::sources::Bundle;
 use crate::error::Error;
 use crate::printable::Printable;
@@ -95,7 +96,7 @@ impl FileQuotes {
     }
 
     fn read(&mut self, bundle: &Bundle, file: SourceId, format: SignatureFormat) -> io::Result<()> {
-        let mut lines = Lines::new(open_text(bundle, file)?);
+        let mut lines = Lines::new(decoded(bundle, file)?);
         let last = self.wanted.keys().next_back().copied().unwrap_or(0);
         while let Some(line) = lines.next()?.filter(|line| line.number <= last) {
             let Some(spans) = self.wanted.get(&line.number) else { continue };

@@ -1,328 +1,174 @@
-//! The sources of a database as it stores them, which every later release must be able to read.
-//!
-//! A bundle is one Zstandard frame for each file, then an index in TOML, then the index's length
-//! as eight little-endian bytes. The files are as they were on disk, not yet decoded.
+//! All the sources of one compilation, read back from the database that they were stored in.
 
-use std::collections::BTreeMap;
-use std::ffi::OsStr;
-use std::fs::{File, Metadata};
 use std::io::{self, Read};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use xxhash_rust::xxh3::Xxh3Default;
 
-use crate::database::{Fault, Manifest, SignatureContainer, SourceFile};
-use crate::error::shown;
-use crate::syntax::text::{MAX_DOCUMENT, invalid, printable};
+use super::chunks::{Chunk, ChunkReader};
+use super::includes;
+use super::index::{SourceIndex, StoredFile};
+use crate::database::{DatabaseWriter, Fault, Frame, Manifest, SourceFile, Span, WrittenBytes};
+use crate::syntax::text::{invalid, printable};
 use crate::syntax::{SignatureFormat, SourceId, YaraSettings};
 
-const VERSION: u32 = 1;
-/// The most that one file may hold, or unpack to.
-const MAX_FILE: u64 = 2 << 30;
-/// The most that all files together may hold.
-const MAX_TOTAL: u64 = 8 << 30;
-const COMPRESSION_LEVEL: i32 = 1;
-
-/// The settings that change what sources compile to.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Options {
-    pub(crate) pua: bool,
-    /// External variables of YARA rules. If a name is given twice, the later value wins.
-    pub(crate) defines: Vec<(String, String)>,
-    pub(crate) tags: Vec<String>,
-    /// The names of the only YARA rules to load, if there are any.
-    pub(crate) rules: Vec<String>,
-    pub(crate) yara_on_views: bool,
-    pub(crate) yara_reporting: crate::syntax::YaraReporting,
-    pub(crate) official_only: bool,
-    pub(crate) skips_subfolders: bool,
+/// What a `Collector` has gathered.
+#[derive(Default)]
+pub(crate) struct Gathered {
+    pub(super) index: SourceIndex,
+    /// The size of all files before compression.
+    pub(super) size: u64,
+    /// The size of the base's text, and of the text that it did not have.
+    pub(super) base_size: u64,
+    pub(super) new_size: u64,
+    /// Every path that an include named, whether it exists or not.
+    pub(super) included_paths: Vec<PathBuf>,
+    /// Why the include of this path in this file led nowhere.
+    pub(super) failed_includes: HashMap<(SourceId, String), String>,
+    pub(super) notes: Vec<String>,
 }
 
-/// The table of contents at the end of a bundle.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-struct BundleIndex {
-    version: u32,
-    options: Options,
-    containers: Vec<SignatureContainer>,
-    files: Vec<StoredFile>,
-}
-
-/// One source file in a bundle: its entry in the index, and its compressed text.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-struct StoredFile {
-    name: String,
-    /// The name of its format, for `SignatureFormat::named`. Empty for a file that is only
-    /// included.
-    format: String,
-    built_in: bool,
-    size: u64,
-    compressed_size: usize,
-    /// The file that each of its includes led to.
-    includes: BTreeMap<String, usize>,
-    /// The options that it had in the database that it came from.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    defines: Vec<(String, String)>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    tags: Vec<String>,
-    #[serde(skip)]
-    frame: Arc<Vec<u8>>,
-    /// Where on disk it was just read from. `None` for a file that came out of a database.
-    #[serde(skip)]
-    path: Option<PathBuf>,
-}
-
-impl StoredFile {
-    /// The file's own YARA settings, overridden by the options of the whole bundle.
-    fn settings(&self, options: &Options) -> YaraSettings {
-        let tags = if options.tags.is_empty() { &self.tags } else { &options.tags };
-        YaraSettings {
-            defines: [&self.defines[..], &options.defines].concat(),
-            tags: tags.clone(),
-            rules: options.rules.clone(),
-            on_views: options.yara_on_views,
-            reporting: options.yara_reporting,
-        }
-    }
-}
-
-/// Refuses a file of `size` bytes if it is too large, alone or after `before` bytes of others.
-pub(super) fn check_size(size: u64, before: u64) -> io::Result<()> {
-    if size > MAX_FILE {
-        Err(too_large(format!("it holds over {} GiB of signatures", MAX_FILE >> 30)))
-    } else if before + size > MAX_TOTAL {
-        Err(too_large(format!("with it the sources come to over {} GiB", MAX_TOTAL >> 30)))
-    } else {
-        Ok(())
-    }
-}
-
-/// The device and inode, which are the same for a file under all its names.
-pub(super) fn identity(metadata: &Metadata) -> (u64, u64) {
-    (metadata.dev(), metadata.ino())
-}
-
-pub(super) fn too_large(why: String) -> io::Error {
-    io::Error::new(io::ErrorKind::FileTooLarge, why)
-}
-
-/// All the source files of one compilation, compressed in memory.
+/// The source files of one compilation. Any number of threads may read them.
 pub(crate) struct Bundle {
-    index: BundleIndex,
-    size: u64,
-    /// The files that were read from disk, by device and inode, so that none is added twice.
-    on_disk: HashMap<(u64, u64), SourceId>,
-    included_paths: Vec<PathBuf>,
+    gathered: Gathered,
+    stored: Arc<WrittenBytes>,
 }
 
 impl Bundle {
-    pub(crate) fn new(options: Options) -> Bundle {
-        let index = BundleIndex { version: VERSION, options, ..BundleIndex::default() };
-        Bundle { index, size: 0, on_disk: HashMap::default(), included_paths: Vec::new() }
-    }
-
-    pub(crate) fn options(&self) -> &Options {
-        &self.index.options
+    /// `writer` is the one that they were gathered into.
+    pub(crate) fn new(gathered: Gathered, writer: &DatabaseWriter) -> io::Result<Bundle> {
+        Ok(Bundle { gathered, stored: Arc::new(writer.written_so_far()?) })
     }
 
     pub(crate) fn settings(&self, file: SourceId) -> YaraSettings {
-        self.index.files[file.0].settings(self.options())
+        self.file(file).settings(&self.gathered.index.options)
+    }
+
+    pub(crate) fn name(&self, file: SourceId) -> &str {
+        &self.file(file).name
+    }
+
+    /// `None` for a file that is only included.
+    pub(crate) fn format(&self, file: SourceId) -> Option<SignatureFormat> {
+        self.file(file).format()
     }
 
     pub(crate) fn is_official(&self, file: SourceId) -> bool {
-        let folder = self.index.files[file.0].name.rsplit_once('/').map(|(folder, _)| folder);
-        folder.is_some_and(|folder| folder.ends_with(".cvd") || folder.ends_with(".cld"))
+        self.file(file).official
     }
 
-    /// Adds a YARA file that includes each of `members`, so that they share its namespace.
-    pub(super) fn add_namespace(&mut self, name: &str, members: &[SourceId]) -> io::Result<()> {
-        let text: String = members.iter().map(|file| format!("include \"{}\"\n", file.0)).collect();
-        let index = self.add(printable(name.as_bytes()).into_owned(), "yar", text.as_bytes())?;
-        let includes = members.iter().map(|file| (file.0.to_string(), file.0));
-        self.index.files[index.0].includes = includes.collect();
-        Ok(())
+    /// The share of the base's text that was added or is no longer used, whichever is larger.
+    pub(crate) fn changed_share(&self) -> f64 {
+        let Gathered { base_size, new_size, index, .. } = &self.gathered;
+        let size: u64 = index.chunks.iter().map(|chunk| u64::from(chunk.frame.size)).sum();
+        let unused = base_size.saturating_sub(size.saturating_sub(*new_size));
+        unused.max(*new_size) as f64 / *base_size.max(&1) as f64
     }
 
-    /// The size of all files before compression.
-    pub(crate) fn size(&self) -> u64 {
-        self.size
-    }
-
-    pub(super) fn add(
-        &mut self,
-        name: String,
-        format: &str,
-        input: impl Read,
-    ) -> io::Result<SourceId> {
-        let mut input = input.take(MAX_FILE + 1);
-        let mut frame = zstd::encode_all(&mut input, COMPRESSION_LEVEL)?;
-        frame.shrink_to_fit();
-        let (size, compressed_size) = (MAX_FILE + 1 - input.limit(), frame.len());
-        let (format, frame) = (format.to_owned(), Arc::new(frame));
-        self.push(StoredFile {
-            name,
-            format,
-            size,
-            compressed_size,
-            frame,
-            ..StoredFile::default()
-        })
-    }
-
-    pub(super) fn add_built_in(&mut self, name: &str, text: &[u8]) -> io::Result<()> {
-        let file = self.add(name.to_owned(), "toml", text)?;
-        self.index.files[file.0].built_in = true;
-        Ok(())
-    }
-
-    /// Adds a file on disk, unless it is here already under any name.
-    pub(super) fn add_file(
-        &mut self,
-        path: &Path,
-        metadata: &Metadata,
-        format: &str,
-        input: impl Read,
-    ) -> io::Result<SourceId> {
-        let identity = identity(metadata);
-        if let Some(&file) = self.on_disk.get(&identity) {
-            return Ok(file);
-        }
-        let file = self.add(shown(path), format, input)?;
-        self.index.files[file.0].path = Some(path.to_owned());
-        self.on_disk.insert(identity, file);
-        Ok(file)
-    }
-
-    pub(super) fn note_container(&mut self, container: SignatureContainer) {
-        self.index.containers.push(container);
-    }
-
-    fn push(&mut self, file: StoredFile) -> io::Result<SourceId> {
-        check_size(file.size, self.size)?;
-        self.size += file.size;
-        self.index.files.push(file);
-        Ok(SourceId(self.index.files.len() - 1))
-    }
-
-    /// Resolves an `include` of the path `written` in the file `from`. If the bundle already
-    /// records where it leads, that file is used. Otherwise the file is read from disk and added.
-    pub(crate) fn include(&mut self, from: SourceId, written: &[u8]) -> io::Result<SourceId> {
+    /// The file that an `include` of the path `written` in the file `from` led to.
+    pub(crate) fn include(&self, from: SourceId, written: &[u8]) -> io::Result<SourceId> {
         let key = printable(written).into_owned();
-        let includer = &self.index.files[from.0];
-        if let Some(&file) = includer.includes.get(&key) {
+        if let Some(&file) = self.file(from).includes.get(&key) {
             return Ok(SourceId(file));
         }
-        let folder = includer.path.as_deref().and_then(Path::parent);
-        let folder = folder.ok_or_else(|| invalid("it is not among the embedded sources"))?;
-        let path = folder.join(OsStr::from_bytes(written));
-        self.included_paths.push(path.clone());
-        let metadata = path.metadata()?;
-        // A FIFO would block, and a device never end.
-        if !metadata.is_file() {
-            return Err(invalid("it is not a regular file"));
-        }
-        let input = File::open(&path)?.take(2 * MAX_DOCUMENT as u64 + 4);
-        let file = self.add_file(&path, &metadata, "", input)?;
-        self.index.files[from.0].includes.insert(key, file.0);
-        Ok(file)
+        let why = self.gathered.failed_includes.get(&(from, key));
+        Err(invalid(why.map_or("it is not among the embedded sources", String::as_str)))
     }
 
-    pub(crate) fn take_included_paths(&mut self) -> Vec<PathBuf> {
-        std::mem::take(&mut self.included_paths)
+    pub(crate) fn into_included_paths(self) -> Vec<PathBuf> {
+        self.gathered.included_paths
     }
 
     /// The files to parse, in the order they were added. Those that are only included are left out.
     pub(crate) fn formats(&self) -> impl Iterator<Item = (SourceId, SignatureFormat)> {
-        let files = self.index.files.iter().enumerate();
-        files.filter_map(|(id, file)| Some((SourceId(id), SignatureFormat::named(&file.format)?)))
+        let files = self.gathered.index.files.iter().enumerate();
+        files.filter_map(|(id, file)| Some((SourceId(id), file.format()?)))
     }
 
+    /// The YARA files, in groups that must be read together because they share included files.
+    pub(crate) fn connected_yara_files(&self) -> Vec<Vec<SourceId>> {
+        includes::connected_files(&self.gathered.index.files)
+    }
+
+    /// Whether each of the file's chunks can be parsed by itself.
+    pub(crate) fn is_in_lines(&self, file: SourceId) -> bool {
+        self.file(file).in_lines
+    }
+
+    pub(crate) fn chunks(&self, file: SourceId) -> &[Chunk] {
+        &self.gathered.index.chunks[self.file(file).chunks.clone()]
+    }
+
+    pub(crate) fn read(&self, frame: Frame) -> Result<Vec<u8>, Fault> {
+        read_frame(&self.stored, frame)
+    }
+
+    /// The whole text of a file, which has yet to be decoded.
     pub(crate) fn open(&self, file: SourceId) -> io::Result<impl Read + use<>> {
-        let stored = &self.index.files[file.0];
-        let frame = io::Cursor::new(SharedFrame(Arc::clone(&stored.frame)));
-        Ok(zstd::Decoder::with_buffer(frame)?.take(stored.size))
+        let (stored, chunks) = (Arc::clone(&self.stored), self.chunks(file).to_vec());
+        Ok(ChunkReader::new(self.file(file), chunks, move |frame| read_frame(&stored, frame)))
+    }
+
+    /// A digest of all that decides what these files, in ascending order, compile to.
+    pub(crate) fn digest_of_files(&self, files: &[SourceId]) -> [u8; 16] {
+        let mut hasher = Xxh3Default::new();
+        for &id in files {
+            let StoredFile { name, format, official, includes, .. } = self.file(id);
+            let position = |&file: &usize| files.binary_search_by_key(&file, |id| id.0);
+            let includes: Vec<_> = includes.iter().map(|(key, to)| (key, position(to))).collect();
+            let described = (name, format, official, includes, self.settings(id));
+            hasher.update(format!("{described:?}").as_bytes());
+            self.chunks(id).iter().for_each(|chunk| hasher.update(&chunk.digest));
+        }
+        hasher.digest128().to_le_bytes()
     }
 
     pub(crate) fn describe(&self, file: SourceId) -> SourceFile {
-        let StoredFile { name, format, .. } = &self.index.files[file.0];
+        let StoredFile { name, format, .. } = self.file(file);
         let format = format.trim_start_matches('.').to_owned();
         SourceFile { name: name.clone(), format, ..SourceFile::default() }
     }
 
     /// The manifest as it stands before anything is parsed.
     pub(crate) fn manifest(&self) -> Manifest {
-        let files = &self.index.files;
-        let is_ignore_list = |file: &StoredFile| {
-            SignatureFormat::named(&file.format) == Some(SignatureFormat::Ignore)
-        };
+        let SourceIndex { files, containers, .. } = &self.gathered.index;
+        let is_ignore_list = |file: &StoredFile| file.format() == Some(SignatureFormat::Ignore);
         Manifest {
             compiler_version: env!("CARGO_PKG_VERSION").to_owned(),
             built_in_only: files.iter().all(|file| file.built_in || is_ignore_list(file)),
             sources: (0..files.len()).map(|id| self.describe(SourceId(id))).collect(),
-            containers: self.index.containers.clone(),
+            containers: containers.clone(),
+            notes: self.gathered.notes.clone(),
             ..Manifest::default()
         }
     }
 
-    pub(crate) fn into_bytes(self) -> Vec<u8> {
-        let index = toml::to_string(&self.index).expect("the index has only types that TOML has");
-        let frames: usize = self.index.files.iter().map(|file| file.frame.len()).sum();
-        let mut bytes = Vec::with_capacity(frames + index.len() + 8);
-        self.index.files.into_iter().for_each(|file| bytes.extend_from_slice(&file.frame));
-        bytes.extend_from_slice(index.as_bytes());
-        bytes.extend_from_slice(&(index.len() as u64).to_le_bytes());
-        bytes
+    /// Writes the `sources` section, and gives it with a digest of the sources and of `compiler`.
+    pub(crate) fn write_index(
+        &self,
+        writer: &mut DatabaseWriter,
+        compiler: &str,
+    ) -> io::Result<(Span<u8>, [u8; 32])> {
+        let Gathered { index, notes, .. } = &self.gathered;
+        let text = index.text();
+        let mut hasher = Sha256::new_with_prefix(format!("{compiler}{notes:?}{text}"));
+        index.chunks.iter().for_each(|chunk| hasher.update(chunk.digest));
+        Ok((writer.bytes(&index.encode(&text))?, hasher.finalize().into()))
     }
 
-    /// Adds everything in a stored bundle.
-    pub(crate) fn merge(&mut self, bytes: &[u8]) -> Result<(), Fault> {
-        let (mut frames, index) = split(bytes).ok_or(Fault::Inconsistent)?;
-        if index.version != VERSION {
-            return Err(Fault::Newer(index.version));
-        }
-        let (first, count) = (self.index.files.len(), index.files.len());
-        for mut file in index.files {
-            if !file.format.is_empty() && SignatureFormat::named(&file.format).is_none() {
-                return Err(
-                    invalid("it holds signatures in a format that needs a newer weir").into()
-                );
-            }
-            let frame = frames.split_off(..file.compressed_size).ok_or(Fault::Inconsistent)?;
-            file.frame = Arc::new(frame.to_vec());
-            file.name = printable(file.name.as_bytes()).into_owned();
-            for included in file.includes.values_mut() {
-                *included =
-                    first + Some(*included).filter(|&id| id < count).ok_or(Fault::Inconsistent)?;
-            }
-            if SignatureFormat::named(&file.format) == Some(SignatureFormat::Yara) {
-                YaraSettings { defines: file.defines, tags: file.tags, .. } =
-                    file.settings(&index.options);
-            }
-            self.push(file)?;
-        }
-        self.index.containers.extend(index.containers);
-        Ok(())
+    /// The bytes that all the frames take.
+    pub(crate) fn compressed_size(&self) -> u64 {
+        self.gathered.index.chunks.iter().map(|chunk| chunk.frame.span().byte_length()).sum()
+    }
+
+    fn file(&self, file: SourceId) -> &StoredFile {
+        &self.gathered.index.files[file.0]
     }
 }
 
-/// The frames and the index of a stored bundle.
-fn split(bytes: &[u8]) -> Option<(&[u8], BundleIndex)> {
-    let (rest, length) = bytes.split_last_chunk()?;
-    let start = rest.len().checked_sub(usize::try_from(u64::from_le_bytes(*length)).ok()?)?;
-    Some((&rest[..start], toml::from_slice(&rest[start..]).ok()?))
-}
-
-/// Lets a file be read while its includes are added to the bundle.
-struct SharedFrame(Arc<Vec<u8>>);
-
-impl AsRef<[u8]> for SharedFrame {
-    fn as_ref(&self) -> &[u8] {
-        &self.0
-    }
+fn read_frame(stored: &WrittenBytes, frame: Frame) -> Result<Vec<u8>, Fault> {
+    frame.decompress(&stored.read(frame.span())?)
 }

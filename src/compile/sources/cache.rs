@@ -1,24 +1,36 @@
 //! Keeps what large sources compile to, so that the next run starts at once.
 //!
-//! An entry is `SET-STATE.wdb`. `SET` is a digest of what was asked for, and `STATE` one of the
-//! program and of every file that was read. `SET.includes` lists the files that those included.
+//! `SET` is a digest of what was asked for, and `STATE` one of the program and of every file that
+//! was read. The folder has these files for a set:
+//!
+//! | File | Content |
+//! |---|---|
+//! | `SET-STATE.wdb` | The last full compilation |
+//! | `SET-STATE.update` | What has changed since, if anything has |
+//! | `SET.includes` | The files that the sources include |
+//! | `SET.lock` | Nothing. It is locked by the one process that is compiling. |
 
 use std::ffi::OsStr;
-use std::fs::{self, DirBuilder, File, Metadata};
+use std::fs::{self, DirBuilder, File, Metadata, TryLockError};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
-use std::{env, io};
+use std::time::{Duration, Instant, SystemTime};
+use std::{env, io, thread};
 
 use super::{CompilerInput, Options, SourceListing};
 use crate::content::{Algorithm, Digest};
-use crate::database::{Access, Database, Envelope};
+use crate::database::{Access, Database, Envelope, Fault};
 use crate::error::shown;
 
 /// Smaller sources compile in about the time it takes to store the result.
 const LEAST_SIZE: u64 = 256 << 10;
-const MOST_ENTRIES: usize = 8;
+const MOST_SETS: usize = 8;
+const BASE: &str = "wdb";
+const UPDATE: &str = "update";
+/// How long to wait for another process that is compiling. It may have been stopped.
+const MOST_WAITING: Duration = Duration::from_secs(5 * 60);
+const WAITING_STEP: Duration = Duration::from_millis(20);
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const KEPT_FOR: Duration = DAY.saturating_mul(30);
 
@@ -41,10 +53,7 @@ impl<'a> Cache<'a> {
         access: Access,
     ) -> Option<Cache<'a>> {
         let is_small = listing.size() < LEAST_SIZE && !listing.may_include();
-        if is_small
-            || listing.inputs.iter().any(|input| matches!(input, CompilerInput::Yara(..)))
-            || listing.files.iter().any(|file| !file.metadata.is_file())
-        {
+        if is_small || !listing.can_be_read_again() {
             return None;
         }
         if let Err(error) = prepare(folder) {
@@ -57,48 +66,77 @@ impl<'a> Cache<'a> {
         Some(Cache { folder, listing, access, set, started: SystemTime::now() })
     }
 
+    pub(crate) fn folder(&self) -> &Path {
+        self.folder
+    }
+
+    /// The database for the sources as they are now.
     pub(crate) fn find(&self) -> Option<Database> {
-        let includes = fs::read(self.includes_path()).unwrap_or_default();
+        let includes = fs::read(self.path_of_set("includes")).unwrap_or_default();
         let includes = includes.split(|&byte| byte == 0).filter(|path| !path.is_empty());
         let includes: Vec<PathBuf> = includes.map(|path| OsStr::from_bytes(path).into()).collect();
         let entry = self.entry(&includes)?;
-        let database = self.open(&entry)?;
-        // Pruning goes by this time. A cache that is read-only is still of use.
-        let _ = File::open(&entry).and_then(|file| file.set_modified(SystemTime::now()));
+        let envelope = open(&entry, None).ok();
+        let envelope =
+            envelope.or_else(|| open(&entry.with_extension(UPDATE), self.base().as_ref()).ok());
+        // Nothing writes over a file here, so a program that runs for long needs no copy of it.
+        let envelope =
+            envelope.filter(|it| self.access == Access::Mapped || it.verify().is_ok())?;
         tracing::debug!("using the cached database {}", shown(&entry));
-        Some(database)
+        Database::from_envelope(envelope).ok()
     }
 
-    /// Stores the database and returns the stored copy, which takes no memory of its own.
-    pub(crate) fn store(&self, database: &Database, includes: &[PathBuf]) -> Option<Database> {
+    /// The last full compilation of these sources, whatever state they were in.
+    pub(crate) fn base(&self) -> Option<Envelope> {
+        let mut bases = self.entries().filter(|entry| entry.set == self.set && entry.is_base());
+        bases.find_map(|entry| open(&entry.path, None).ok())
+    }
+
+    /// Waits until no other process is compiling these sources. Others then wait until the result is
+    /// dropped. The lock only saves work, so one that cannot be had is done without.
+    pub(crate) fn lock(&self) -> Option<File> {
+        let file = File::create(self.path_of_set("lock")).ok()?;
+        let started = Instant::now();
+        while matches!(file.try_lock(), Err(TryLockError::WouldBlock))
+            && started.elapsed() < MOST_WAITING
+        {
+            thread::sleep(WAITING_STEP);
+        }
+        Some(file)
+    }
+
+    /// Stores a database that was just compiled, if it is a full one or an update to [`Cache::base`].
+    pub(crate) fn store(&self, envelope: &Envelope, includes: &[PathBuf]) {
         let found: Vec<Metadata> = includes.iter().flat_map(fs::metadata).collect();
         let size = self.listing.size() + found.iter().map(Metadata::len).sum::<u64>();
         // The times of included files are taken only now, after they were read. If one has changed
         // since, the entry would pass for newer than it is.
-        if size < LEAST_SIZE || found.iter().any(|file| changed_at(file) > self.started) {
-            return None;
+        let is_outdated = found.iter().any(|file| changed_at(file) > self.started);
+        let lacks_base = || !self.base().is_some_and(|base| base.has_same_base(envelope));
+        if size < LEAST_SIZE || is_outdated || envelope.has_update() && lacks_base() {
+            return;
         }
-        let entry = self.entry(includes)?;
+        let Some(mut entry) = self.entry(includes) else { return };
+        entry.set_extension(if envelope.has_update() { UPDATE } else { BASE });
         let paths: Vec<&[u8]> = includes.iter().map(|path| path.as_os_str().as_bytes()).collect();
-        let stored = fs::write(self.includes_path(), paths.join(&0))
-            .map_err(Into::into)
-            .and_then(|()| database.envelope().save(&entry));
-        self.prune(&entry);
-        stored
-            .inspect_err(|fault| tracing::debug!("cannot cache in {}: {fault}", shown(&entry)))
-            .ok()?;
-        self.open(&entry)
+        let stored = fs::write(self.path_of_set("includes"), paths.join(&0))
+            .map_err(Fault::from)
+            .and_then(|()| envelope.move_newest_to(&entry));
+        match stored {
+            Ok(()) => {
+                envelope.remove_if_damaged(&entry);
+                self.remove_replaced(&entry, envelope.has_update());
+            }
+            Err(fault) => tracing::debug!("cannot cache in {}: {fault}", shown(&entry)),
+        }
+        self.prune();
     }
 
-    fn open(&self, entry: &Path) -> Option<Database> {
-        Database::from_envelope(Envelope::open(entry, self.access).ok()?.removed_if_damaged(entry))
-            .ok()
+    fn path_of_set(&self, extension: &str) -> PathBuf {
+        self.folder.join(&self.set).with_extension(extension)
     }
 
-    fn includes_path(&self) -> PathBuf {
-        self.folder.join(format!("{}.includes", self.set))
-    }
-
+    /// The path that a full compilation of the sources, as they are now, has.
     fn entry(&self, includes: &[PathBuf]) -> Option<PathBuf> {
         let program = env::current_exe().and_then(fs::metadata).ok()?;
         let listed: Vec<_> =
@@ -106,32 +144,83 @@ impl<'a> Cache<'a> {
         let included: Vec<_> =
             includes.iter().map(|path| (path, path.metadata().ok().as_ref().map(stamp))).collect();
         let state = digest(&format!("{:?}", (stamp(&program), listed, included)));
-        Some(self.folder.join(format!("{}-{state}.wdb", self.set)))
+        Some(self.folder.join(format!("{}-{state}.{BASE}", self.set)))
     }
 
-    /// Removes the entries that `current` replaces, those long unused, and the oldest of too many.
-    fn prune(&self, current: &Path) {
-        let mut entries = Vec::new();
-        for file in fs::read_dir(self.folder).into_iter().flatten().flatten() {
-            let (path, name) = (file.path(), file.file_name().to_string_lossy().into_owned());
-            let modified = file.metadata().and_then(|metadata| metadata.modified());
-            let age = modified.ok().and_then(|time| time.elapsed().ok()).unwrap_or_default();
-            if name.starts_with(".weir-") && name.ends_with(".partial") && age > DAY {
-                let _ = fs::remove_file(path);
-            } else if let Some(set) = set_of(&name).filter(|_| path != current) {
-                entries.push((set == self.set, age, set.to_owned(), path));
-            }
-        }
-        entries.sort();
-        for (newer, (is_replaced, age, set, path)) in entries.into_iter().enumerate() {
-            if is_replaced || age > KEPT_FOR || newer + 1 >= MOST_ENTRIES {
-                let _ = fs::remove_file(path);
-                if !is_replaced {
-                    let _ = fs::remove_file(self.folder.join(set + ".includes"));
-                }
+    fn files(&self) -> impl Iterator<Item = (String, PathBuf)> {
+        let files = fs::read_dir(self.folder).into_iter().flatten().flatten();
+        files.filter_map(|file| Some((file.file_name().into_string().ok()?, file.path())))
+    }
+
+    /// The databases and updates of all sets.
+    fn entries(&self) -> impl Iterator<Item = Entry> {
+        self.files().filter_map(|(name, path)| {
+            let (set, state) = name.split_once('.')?.0.split_once('-')?;
+            let is_ours = is_digest(set) && is_digest(state);
+            is_ours.then(|| Entry { set: set.to_owned(), path })
+        })
+    }
+
+    fn remove_replaced(&self, current: &Path, keeps_base: bool) {
+        for entry in self.entries().filter(|entry| entry.set == self.set && entry.path != current) {
+            if !(keeps_base && entry.is_base()) {
+                _ = fs::remove_file(entry.path);
             }
         }
     }
+
+    /// Removes the files of sets that are long unused or the oldest of too many, and what a crash
+    /// has left.
+    fn prune(&self) {
+        let others = self.entries().filter(|entry| entry.set != self.set && entry.is_base());
+        let mut others: Vec<_> = others.map(|entry| (age(&entry.path), entry.set)).collect();
+        others.sort();
+        let (kept, surplus) = others.split_at(others.len().min(MOST_SETS - 1));
+        for (name, path) in self.files() {
+            let set = name.split(['-', '.']).next().filter(|set| is_digest(set));
+            let is_unwanted = match set {
+                Some(set) if set == self.set => false,
+                Some(set) if surplus.iter().any(|(_, other)| other == set) => true,
+                Some(set) => match kept.iter().find(|(_, other)| other == set) {
+                    Some((age, _)) => *age > KEPT_FOR,
+                    None => age(&path) > DAY,
+                },
+                None => {
+                    name.starts_with(".weir-") && name.ends_with(".partial") && age(&path) > DAY
+                }
+            };
+            if is_unwanted {
+                _ = fs::remove_file(path);
+            }
+        }
+    }
+}
+
+/// A database or an update in the cache folder.
+struct Entry {
+    set: String,
+    path: PathBuf,
+}
+
+impl Entry {
+    fn is_base(&self) -> bool {
+        self.path.extension().is_some_and(|extension| extension == BASE)
+    }
+}
+
+fn open(path: &Path, base: Option<&Envelope>) -> Result<Envelope, Fault> {
+    let file = File::open(path)?;
+    // Pruning goes by this time. A cache that is read-only is still of use.
+    _ = file.set_modified(SystemTime::now());
+    let envelope = Envelope::open_beside(file, Access::Mapped, base)?;
+    envelope.remove_if_damaged(path);
+    Ok(envelope)
+}
+
+/// How long ago a file was last used.
+fn age(path: &Path) -> Duration {
+    let modified = path.metadata().and_then(|metadata| metadata.modified());
+    modified.ok().and_then(|time| time.elapsed().ok()).unwrap_or_default()
 }
 
 /// Whoever can write to the cache decides the verdicts, so it must be ours alone.
@@ -144,10 +233,8 @@ fn prepare(folder: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// The set of an entry's file name; `None` for a file that is not ours.
-fn set_of(name: &str) -> Option<&str> {
-    let (set, state) = name.strip_suffix(".wdb")?.split_once('-')?;
-    [set, state].iter().all(|part| Digest::from_hex(part.as_bytes()).is_some()).then_some(set)
+fn is_digest(text: &str) -> bool {
+    text.len() == 32 && Digest::from_hex(text.as_bytes()).is_some()
 }
 
 /// Changes whenever the file does: no program can set the time of the last change of status.

@@ -5,22 +5,25 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use flate2::bufread::GzDecoder;
+use xxhash_rust::xxh3::Xxh3Default;
 
-use super::Bundle;
-use super::bundle::{check_size, too_large};
+use super::Collector;
+use super::collector::{check_size, too_large};
+use super::index::StoredFile;
 use crate::compile::progress::{InspectReader, ProgressMeter};
 use crate::content::{Algorithm, Digest, Hasher};
 use crate::database::SignatureContainer;
 use crate::error::{Error, shown};
 use crate::syntax::text::invalid;
-use crate::syntax::{SignatureFormat, extension};
+use crate::syntax::{SignatureFormat, SourceId, extension};
 
 pub(super) const EXTENSIONS: [&str; 3] = ["cvd", "cld", "cud"];
 const HEADER: usize = 512;
+const BUFFER: usize = 64 << 10;
 /// The most that an archive may unpack to, members that we pass over included.
 const MAX_UNPACKED: u64 = 4 << 30;
 const MAX_MEMBERS: usize = 10_000;
@@ -58,7 +61,7 @@ impl ContainerHeader {
 /// Adds the members of each container, unless another of the same name has a higher version.
 pub(super) fn add_newest(
     containers: Vec<(&PathBuf, ContainerHeader)>,
-    bundle: &mut Bundle,
+    collector: &mut Collector,
     meter: &ProgressMeter<'_>,
 ) -> Result<(), Error> {
     let mut newest = BTreeMap::new();
@@ -71,10 +74,10 @@ pub(super) fn add_newest(
     for (index, (path, header)) in containers.iter().enumerate() {
         let superseded = newest[&path.file_stem()] != index;
         if !superseded {
-            add(path, header, bundle, meter).map_err(|error| Error::in_file(path, error))?;
+            add(path, header, collector, meter).map_err(|error| Error::in_file(path, error))?;
         }
         let (name, version, built) = (shown(path), header.version, header.built.clone());
-        bundle.note_container(SignatureContainer { name, version, built, superseded });
+        collector.note_container(SignatureContainer { name, version, built, superseded });
     }
     Ok(())
 }
@@ -82,33 +85,60 @@ pub(super) fn add_newest(
 fn add(
     path: &Path,
     header: &ContainerHeader,
-    bundle: &mut Bundle,
+    collector: &mut Collector,
     meter: &ProgressMeter<'_>,
 ) -> io::Result<()> {
+    // The main database changes a few times a year, and unpacking it takes seconds.
+    let mut whole = Xxh3Default::new();
+    whole.update(format!("{:?}", (path, header.md5, collector.options().pua)).as_bytes());
+    let mut file = &header.file;
+    if collector.knows_containers() {
+        let mut whole = whole.clone();
+        let watcher = |bytes: &[u8]| whole.update(bytes);
+        let length = read_to_end(InspectReader { input: file, watcher })?;
+        if collector.add_known_members(&format!("{:x}", whole.digest128()))? {
+            meter.advance(length);
+            return Ok(());
+        }
+        file.seek(SeekFrom::Start(HEADER as u64))?;
+    }
     let mut md5 = header.md5.map(|digest| Hasher::new(digest.algorithm()));
-    let watcher = |bytes: &[u8]| md5.iter_mut().for_each(|md5| md5.update(bytes));
-    let mut body = BufReader::with_capacity(
-        64 << 10,
-        InspectReader { input: meter.watch(&header.file), watcher },
-    );
+    let watcher = |bytes: &[u8]| {
+        whole.update(bytes);
+        md5.iter_mut().for_each(|md5| md5.update(bytes));
+    };
+    let mut body =
+        BufReader::with_capacity(BUFFER, InspectReader { input: meter.watch(file), watcher });
     let added = if body.fill_buf()?.starts_with(b"\x1f\x8b") {
-        add_members(path, GzDecoder::new(&mut body), bundle)
+        add_members(path, GzDecoder::new(&mut body), collector)
     } else {
-        add_members(path, &mut body, bundle)
+        add_members(path, &mut body, collector)
     };
     if added.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::FileTooLarge) {
-        return added;
+        return added.map(drop);
     }
-    if header.md5.is_some() {
-        io::copy(&mut body.take(MAX_UNPACKED), &mut io::sink())?;
+    if added.is_ok() || header.md5.is_some() {
+        read_to_end(body)?;
     }
     if md5.map(Hasher::finish) != header.md5 {
         return Err(damaged("its checksum does not match"));
     }
-    added.map_err(|error| damaged(&shown(Path::new(&error.to_string()))))
+    let members = added.map_err(|error| damaged(&shown(Path::new(&error.to_string()))))?;
+    collector.note_members(&members, &format!("{:x}", whole.digest128()));
+    Ok(())
 }
 
-fn add_members(path: &Path, archive: impl Read, bundle: &mut Bundle) -> io::Result<()> {
+/// Reads the rest of a container, and says how long that was.
+fn read_to_end(input: impl Read) -> io::Result<u64> {
+    io::copy(&mut BufReader::with_capacity(BUFFER, input.take(MAX_UNPACKED)), &mut io::sink())
+}
+
+fn add_members(
+    path: &Path,
+    archive: impl Read,
+    collector: &mut Collector,
+) -> io::Result<Vec<SourceId>> {
+    let mut added = Vec::new();
     let mut archive = tar::Archive::new(archive);
     let (mut info, mut digests) = (None, BTreeMap::new());
     for (count, member) in archive.entries()?.raw(true).enumerate() {
@@ -125,21 +155,25 @@ fn add_members(path: &Path, archive: impl Read, bundle: &mut Bundle) -> io::Resu
         let mut input =
             InspectReader { input: member, watcher: |bytes: &[u8]| sha256.update(bytes) };
         let is_wanted = SignatureFormat::named(&format).is_some()
-            && (bundle.options().pua || !SignatureFormat::is_pua(&format));
+            && (collector.options().pua || !SignatureFormat::is_pua(&format));
         if format == "info" && size > MAX_INFO {
             return Err(too_large(format!("its `.info` member has over {} MiB", MAX_INFO >> 20)));
         } else if format == "info" {
             input.read_to_string(info.insert(String::new()))?;
             continue;
         } else if is_wanted {
-            check_size(size, bundle.size())?;
-            bundle.add(format!("{}/{}", shown(path), shown(&name)), &format, input)?;
+            check_size(size, collector.size())?;
+            let mut file = StoredFile::new(format!("{}/{}", shown(path), shown(&name)), &format);
+            // A `.cud` is a container that nobody has signed.
+            file.official = extension(path) != "cud";
+            added.push(collector.add(file, input)?);
         } else {
             io::copy(&mut input, &mut io::sink())?;
         }
         digests.insert(shown(&name), (sha256.finish(), is_wanted));
     }
-    check(&info.ok_or_else(|| invalid("it has no `.info` member"))?, digests)
+    check(&info.ok_or_else(|| invalid("it has no `.info` member"))?, digests)?;
+    Ok(added)
 }
 
 /// Checks the members' digests against the `name:size:sha256` lines of the `.info` member.

@@ -23,7 +23,7 @@ pub(crate) struct ListingMatches {
 impl ListingMatches {
     pub(crate) fn add(&mut self, database: &Database, entry: &Entry) -> Result<(), Fault> {
         let mut fitting = Vec::new();
-        for &id in database.envelope().table(database.catalog().listing_rules)? {
+        for &id in database.envelope().table(database.catalog().rule_set.listing_rules)? {
             let rule = database.rule(id)?;
             if let Condition::Listed(test) = &rule.condition
                 && test.fits(entry)

@@ -1,36 +1,19 @@
 //! Finds a group's atoms in a block, by the prefilter or, where that declines, by the automaton.
 
-use std::sync::OnceLock;
-
 use super::blocks::Block;
-use crate::automaton::{Atom, AutomatonTables, Hit, Kernel, PrefilterTables, Scratch};
-use crate::database::{AtomRef, Database, Fault, SortedAtoms, StoredAtomGroup};
+use crate::automaton::{Hit, Kernel, Scratch};
+use crate::content::Kind;
+use crate::database::{AtomRef, BuiltGroup, Database, Fault, StoredAtomGroup};
 
 /// A set of atoms that are searched for together, with its prefilter and its automaton.
 #[derive(Clone, Copy)]
 pub(crate) enum AtomGroup<'a> {
     /// The group of this number in the database.
     Stored(u32),
-    AdHoc(&'a AdHocGroup),
-}
-
-/// A group that is built during a scan, for the deferred patterns that undecided rules ask about.
-pub(crate) struct AdHocGroup {
-    sorted: SortedAtoms,
-    prefilter: PrefilterTables,
-    /// Built only if the prefilter ever declines a block.
-    automaton: OnceLock<AutomatonTables>,
-}
-
-impl AdHocGroup {
-    pub(crate) fn new(atom_refs: Vec<(Atom, AtomRef)>) -> AdHocGroup {
-        let sorted = SortedAtoms::new(atom_refs);
-        AdHocGroup {
-            prefilter: PrefilterTables::build(&sorted.atoms),
-            sorted,
-            automaton: OnceLock::new(),
-        }
-    }
+    /// All deferred patterns for this kind of content, in a database that stores no group for them.
+    Deferred(Kind),
+    /// The deferred patterns that undecided rules ask about.
+    AdHoc(&'a BuiltGroup),
 }
 
 impl<'a> AtomGroup<'a> {
@@ -40,7 +23,8 @@ impl<'a> AtomGroup<'a> {
             AtomGroup::Stored(number) => {
                 database.envelope().table(stored(database, number)?.atom_refs)
             }
-            AtomGroup::AdHoc(group) => Ok(&group.sorted.atom_refs),
+            AtomGroup::Deferred(kind) => Ok(database.deferred_group(kind)?.atom_refs()),
+            AtomGroup::AdHoc(group) => Ok(group.atom_refs()),
         }
     }
 
@@ -57,7 +41,8 @@ impl<'a> AtomGroup<'a> {
             AtomGroup::Stored(number) => {
                 stored(database, number)?.prefilter(database.envelope())?
             }
-            AtomGroup::AdHoc(group) => group.prefilter.view(),
+            AtomGroup::Deferred(kind) => database.deferred_group(kind)?.prefilter(),
+            AtomGroup::AdHoc(group) => group.prefilter(),
         };
         hits.clear();
         let is_filtered = kernel.is_some_and(|kernel| {
@@ -68,10 +53,8 @@ impl<'a> AtomGroup<'a> {
                 AtomGroup::Stored(number) => {
                     stored(database, number)?.automaton(database.envelope())?
                 }
-                AtomGroup::AdHoc(group) => group
-                    .automaton
-                    .get_or_init(|| AutomatonTables::build(&group.sorted.atoms))
-                    .view(),
+                AtomGroup::Deferred(kind) => database.deferred_group(kind)?.automaton(),
+                AtomGroup::AdHoc(group) => group.automaton(),
             };
             automaton.find(block.text, block.range.clone(), hits);
         }

@@ -11,7 +11,7 @@ mod blocks;
 pub(super) mod period;
 mod pipeline;
 
-pub(super) use atom_group::{AdHocGroup, AtomGroup};
+pub(super) use atom_group::AtomGroup;
 pub(super) use batch::{HitBatch, HitQueue, ParallelPrefilter};
 pub(super) use blocks::{Block, BlockBuffer};
 pub(crate) use pipeline::OrderedPipeline;

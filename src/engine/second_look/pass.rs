@@ -6,14 +6,14 @@ use super::obstacle::Halt;
 use super::target::Target;
 use crate::budget::Deadline;
 use crate::content::Source;
-use crate::database::{Database, Lookup, PatternId};
-use crate::engine::hits::{AdHocGroup, AtomGroup, BlockBuffer, OrderedPipeline, ParallelPrefilter};
+use crate::database::{BuiltGroup, Database, Lookup, PatternId};
+use crate::engine::hits::{AtomGroup, BlockBuffer, OrderedPipeline, ParallelPrefilter};
 use crate::engine::matches::PatternSearch;
 
 /// The state of such a pass.
 struct SecondPass<'a> {
     database: &'a Database,
-    group: &'a AdHocGroup,
+    group: &'a BuiltGroup,
     search: &'a mut PatternSearch,
     blocks: &'a mut BlockBuffer,
     deadline: &'a Deadline,
@@ -83,7 +83,7 @@ fn prepare(
     database: &Database,
     target: &Target,
     search: &mut PatternSearch,
-) -> Result<(AdHocGroup, RangeInclusive<u64>), Halt> {
+) -> Result<(BuiltGroup, RangeInclusive<u64>), Halt> {
     let (mut atoms, mut first, mut last) = (Vec::new(), target.size, 0);
     for &id in patterns {
         match &database.pattern(id)?.lookup {
@@ -102,7 +102,7 @@ fn prepare(
             Lookup::Probe { .. } | Lookup::Regex(_) => {}
         }
     }
-    Ok((AdHocGroup::new(atoms), first..=last))
+    Ok((BuiltGroup::new(atoms), first..=last))
 }
 
 impl SecondPass<'_> {

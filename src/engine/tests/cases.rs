@@ -132,16 +132,16 @@ fn hashes_match_by_digest_and_size_and_allow_lists_are_told() {
     for algorithm in Algorithm::ALL {
         let mut hasher = Hasher::new(algorithm);
         hasher.update(text);
-        let (digest, mut builder) = (hasher.finish(), Builder::new());
-        for (name, subject, size) in [
-            ("sized", Subject::Object, Some(21)),
-            ("other size", Subject::Object, Some(22)),
-            ("unsized", Subject::ObjectOrView, None),
-            ("allowed", Subject::Allowed, Some(21)),
+        let (digest, folder) = (hex::encode(hasher.finish().bytes()), tempfile::tempdir().unwrap());
+        for (name, lines) in [
+            ("a.hsb", format!("{digest}:21:sized\n{digest}:22:other size\n")),
+            ("a.md5", format!("{digest}  unsized\n")),
+            ("a.sfp", format!("{digest}:21:allowed\n")),
         ] {
-            builder.add_hash(HashRule { name, subject, digest, size }, false).unwrap();
+            std::fs::write(folder.path().join(name), lines).unwrap();
         }
-        let mut matcher = Matcher::new(&builder.finish(&(), Vec::new()).unwrap(), &settings());
+        let database = crate::Compiler::new().add_path(folder.path()).build().unwrap();
+        let mut matcher = Matcher::new(&database, &settings());
         for way in [Way::File, Way::Spool, Way::Ends] {
             let findings = scan(&mut matcher, text, way, || 4);
             assert_eq!(

@@ -7,19 +7,11 @@ mod threads;
 use super::{ExcerptSizes, Findings, Matcher, MatcherSettings, Rereading, Surroundings};
 use crate::automaton::Kernel;
 use crate::budget::Deadline;
-use crate::compile::Builder;
+use crate::compile::database_of as compile;
 use crate::content::{Ends, Kind, Source};
 use crate::database::Database;
 use crate::pool::ThreadPool;
 use crate::rule::Rule;
-
-fn compile(rules: impl IntoIterator<Item = Rule>) -> Database {
-    let mut builder = Builder::new();
-    for rule in rules {
-        builder.add_rule(rule).unwrap();
-    }
-    builder.finish(&(), Vec::new()).unwrap()
-}
 
 fn settings() -> MatcherSettings {
     MatcherSettings {

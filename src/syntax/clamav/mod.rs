@@ -6,7 +6,7 @@ mod containers;
 mod expression;
 mod extended;
 mod file_types;
-mod hashes;
+pub(super) mod hashes;
 mod image;
 mod logical;
 mod macros;

@@ -114,7 +114,8 @@ fn without_repeated_modifiers(field: SourceText<'_>) -> SourceText<'_> {
 
 pub(super) fn split_modifiers(field: SourceText<'_>) -> Parsed<(SourceText<'_>, Modifiers)> {
     let mut modifiers = Modifiers::default();
-    let Some(at) = field.text.windows(2).position(|pair| pair == b"::") else {
+    let mut colons = memchr::memchr_iter(b':', field.text);
+    let Some(at) = colons.find(|&at| field.text.get(at + 1) == Some(&b':')) else {
         return Ok((field, modifiers));
     };
     let letters = field.skip(at + 2);

@@ -8,6 +8,7 @@
 
 mod assume;
 mod budget;
+pub(super) mod includes;
 #[cfg(feature = "cli")]
 pub(super) mod lint;
 mod lower;
@@ -33,6 +34,7 @@ use namespace::{Namespace, NamespaceRule};
 pub(crate) use recognise::{imports as yara_imports, starts_like_rules};
 
 /// What the user says about YARA rules from outside them.
+#[derive(Debug)]
 pub(crate) struct YaraSettings {
     /// External variables by name, with their values as they were typed.
     pub(crate) defines: Vec<(String, String)>,

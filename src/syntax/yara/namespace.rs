@@ -125,9 +125,8 @@ impl Namespace {
         let Some(&from) = self.open.last().filter(|_| self.open.len() < MOST_INCLUDE_DEPTH) else {
             return Err(refuse(&format!("includes nest more than {MOST_INCLUDE_DEPTH} deep")));
         };
-        // Rules written on Windows name folders with backslashes.
-        let file =
-            sink.include(from, path.replace('\\', "/").as_bytes()).map_err(|why| refuse(&why))?;
+        let written = super::includes::with_slashes(path);
+        let file = sink.include(from, written.as_bytes()).map_err(|why| refuse(&why))?;
         if self.open.contains(&file) {
             return Err(refuse(&"it includes itself"));
         }

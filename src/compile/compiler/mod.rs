@@ -1,15 +1,20 @@
 //! The public way from signature files to a database.
 
+#[cfg(feature = "cli")]
+mod program;
+
+use std::cell::RefCell;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::load::load;
+use super::compilation::{Compilation, Compiled, Sizes};
 use super::open::rebuild_note;
 use super::progress::{ProgressListener, ProgressMeter, Stage};
-use super::sources::{Bundle, Cache, CompilerInput, Options, SourceListing};
+use super::sources::{Cache, Collector, CompilerInput, Options, SourceListing};
 use crate::database::{Access, Database, Envelope};
 use crate::error::{Error, ErrorRepr, shown};
+use crate::syntax::YaraReporting;
 
 /// Turns signatures in any supported format into one [`Database`].
 ///
@@ -30,6 +35,9 @@ pub struct Compiler {
     allows_empty: bool,
     detached: bool,
     cache: Option<PathBuf>,
+    /// An earlier result, from which as much as possible is kept.
+    earlier: Option<Envelope>,
+    pub(super) sizes: Sizes,
     listener: Option<Arc<ProgressListener>>,
 }
 
@@ -58,13 +66,6 @@ impl Compiler {
     /// Adds the starter set: two test files and a few dozen generic indicators.
     pub fn add_built_in(&mut self) -> &mut Compiler {
         self.add(CompilerInput::BuiltIn)
-    }
-
-    /// Leaves this file out of the folders that are added, as one would the compiler's own output.
-    #[cfg(feature = "cli")]
-    pub(crate) fn exclude(&mut self, path: impl AsRef<Path>) -> &mut Compiler {
-        self.excluded.push(path.as_ref().to_owned());
-        self
     }
 
     /// Makes a skipped signature an error.
@@ -99,19 +100,10 @@ impl Compiler {
     }
 
     /// Keeps the result of compiling large sources in this folder, and uses it again until a source
-    /// changes. A folder that cannot be written, or that others can write, is not used.
+    /// changes. Only the change is then compiled, and by only one of the processes that need it. A
+    /// folder that cannot be written, or that others can write, is not used.
     pub fn cache(&mut self, folder: impl Into<PathBuf>) -> &mut Compiler {
         self.cache = Some(folder.into());
-        self
-    }
-
-    /// Calls `listener` often, with the current stage, its bytes done so far and its bytes in all.
-    #[cfg(feature = "cli")]
-    pub(crate) fn on_progress(
-        &mut self,
-        listener: impl Fn(Stage, u64, u64) + Send + Sync + 'static,
-    ) -> &mut Compiler {
-        self.listener = Some(Arc::new(listener));
         self
     }
 
@@ -122,7 +114,7 @@ impl Compiler {
     /// If a file cannot be read, a database or container is damaged, a one-off pattern is wrong, no
     /// signature loads, or one is skipped in strict mode.
     pub fn build(&self) -> Result<Database, Error> {
-        let listing = SourceListing::of(&self.inputs, &self.excluded, &self.options)?;
+        let listing = self.listing()?;
         let database = match self.open_only_database(&listing)? {
             Some(database) => database,
             None => self.compile_or_reuse(&listing)?,
@@ -136,6 +128,10 @@ impl Compiler {
         self
     }
 
+    fn listing(&self) -> Result<SourceListing<'_>, Error> {
+        SourceListing::of(&self.inputs, &self.excluded, &self.options)
+    }
+
     fn access(&self) -> Access {
         if self.detached { Access::Detached } else { Access::Mapped }
     }
@@ -143,12 +139,14 @@ impl Compiler {
     fn open_only_database(&self, listing: &SourceListing) -> Result<Option<Database>, Error> {
         let is_as_compiled = self.options.defines.is_empty()
             && self.options.tags.is_empty()
-            && self.options.yara_reporting == crate::syntax::YaraReporting::Usual
+            && self.options.yara_reporting == YaraReporting::Usual
             && self.options.rules.is_empty();
         let Some(path) = listing.only_database().filter(|_| is_as_compiled) else {
             return Ok(None);
         };
-        let opened = Envelope::open(path, self.access()).and_then(|envelope| {
+        let file = std::fs::File::open(path).map_err(|error| Error::in_file(path, error))?;
+        let opened = Envelope::open_beside(file, self.access(), self.earlier.as_ref());
+        let opened = opened.and_then(|envelope| {
             envelope.has_current_layout().then(|| Database::from_envelope(envelope)).transpose()
         });
         opened.map_err(|fault| Error::in_file(path, fault))
@@ -158,27 +156,53 @@ impl Compiler {
         let cache = self.cache.as_deref();
         let cache =
             cache.and_then(|folder| Cache::new(folder, listing, &self.options, self.access()));
-        if let Some(database) = cache.as_ref().and_then(Cache::find) {
+        let Some(cache) = cache else {
+            return Ok(self.compile(listing, self.earlier.as_ref(), None)?.database);
+        };
+        if let Some(database) = cache.find() {
             return Ok(database);
         }
-        let listener = self.listener.as_deref();
-        let mut bundle = Bundle::new(self.options.clone());
-        let meter = ProgressMeter::start(listener, Stage::Reading, listing.size());
-        let outdated = listing.read_into(&mut bundle, self.access(), &meter)?;
-        let (database, included) = load(bundle, listener)?;
-        let database =
-            cache.and_then(|cache| cache.store(&database, &included)).unwrap_or(database);
-        Ok(database.with_transient_notes(outdated.into_iter().map(rebuild_note).collect()))
+        let _lock = cache.lock();
+        if let Some(database) = cache.find() {
+            return Ok(database);
+        }
+        let earlier = cache.base().or_else(|| self.earlier.clone());
+        let earlier = earlier.filter(|base| !self.detached || base.verify().is_ok());
+        let compiled = self.compile(listing, earlier.as_ref(), Some(cache.folder().to_owned()))?;
+        cache.store(compiled.database.envelope(), &compiled.included);
+        Ok(compiled.database)
+    }
+
+    /// `folder` is where the result will be saved.
+    fn compile(
+        &self,
+        listing: &SourceListing,
+        earlier: Option<&Envelope>,
+        folder: Option<PathBuf>,
+    ) -> Result<Compiled, Error> {
+        let (listener, outdated) = (self.listener.as_deref(), RefCell::default());
+        let read = |collector: &mut Collector| {
+            let meter = ProgressMeter::start(listener, Stage::Reading, listing.size());
+            outdated.replace(listing.read_into(collector, self.access(), &meter)?);
+            Ok(())
+        };
+        let compilation = Compilation {
+            options: self.options.clone(),
+            sizes: self.sizes,
+            is_small: listing.size() < 8 * self.sizes.chunk as u64,
+            folder,
+            listener,
+        };
+        let earlier = earlier.filter(|_| listing.can_be_read_again());
+        let Compiled { database, included } = compilation.run(earlier, &read)?;
+        let notes = outdated.take().into_iter().map(rebuild_note).collect();
+        Ok(Compiled { database: database.with_transient_notes(notes), included })
     }
 
     fn check(&self, database: &Database) -> Result<(), Error> {
-        let is_empty = !self.allows_empty
-            && database.signature_count() == 0
-            && database
-                .manifest()?
-                .sources
-                .iter()
-                .all(|file| file.loaded == 0 || file.format.ends_with("fp"));
+        let catalog = database.catalog();
+        let is_empty =
+            !self.allows_empty && catalog.signature_count == 0 && catalog.supplement_count == 0;
         if !is_empty && !self.strict {
             return Ok(());
         }
@@ -208,86 +232,8 @@ impl Compiler {
     }
 }
 
-/// What only the program asks for.
-#[cfg(feature = "cli")]
-#[allow(dead_code)]
-impl Compiler {
-    /// Adds YARA rules from files of any name, or from memory, which share one namespace.
-    pub(crate) fn add_yara(
-        &mut self,
-        namespace: impl Into<String>,
-        texts: Vec<super::RuleText>,
-    ) -> &mut Compiler {
-        self.add(CompilerInput::Yara(namespace.into(), texts))
-    }
-
-    /// Loads only the YARA rules that have this name, or another one given so.
-    pub(crate) fn rule(&mut self, name: impl Into<String>) -> &mut Compiler {
-        self.options.rules.push(name.into());
-        self
-    }
-
-    /// Runs YARA rules on normalised views too, as ClamAV does.
-    pub(crate) fn yara_on_views(&mut self, on_views: bool) -> &mut Compiler {
-        self.options.yara_on_views = on_views;
-        self
-    }
-
-    /// Compiles YARA rules for the output of the `yara` program.
-    pub(crate) fn yara_reporting(&mut self, reporting: crate::syntax::YaraReporting) -> &mut Self {
-        self.options.yara_reporting = reporting;
-        self
-    }
-
-    /// Whether the subfolders of a folder are read. They are, unless this says otherwise.
-    pub(crate) fn subfolders(&mut self, reads: bool) -> &mut Compiler {
-        self.options.skips_subfolders = !reads;
-        self
-    }
-
-    /// Reads only ClamAV's `.cvd` and `.cld` files.
-    pub(crate) fn official_only(&mut self, official_only: bool) -> &mut Compiler {
-        self.options.official_only = official_only;
-        self
-    }
-
-    /// Makes a database without any signature no error.
-    pub(crate) fn allow_empty(&mut self, allows_empty: bool) -> &mut Compiler {
-        self.allows_empty = allows_empty;
-        self
-    }
-
-    /// Reads the sources, and neither parses nor compiles them.
-    pub(super) fn read_sources(&self) -> Result<Bundle, Error> {
-        let listing = SourceListing::of(&self.inputs, &self.excluded, &self.options)?;
-        let mut bundle = Bundle::new(self.options.clone());
-        let meter = ProgressMeter::start(None, Stage::Reading, 0);
-        listing.read_into(&mut bundle, self.access(), &meter)?;
-        Ok(bundle)
-    }
-}
-
 impl fmt::Debug for Compiler {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Compiler").field("inputs", &self.inputs).finish_non_exhaustive()
-    }
-}
-
-#[cfg(all(test, feature = "cli"))]
-mod tests {
-    use std::sync::mpsc;
-
-    use super::*;
-
-    #[test]
-    fn progress_goes_through_each_stage_to_its_end() {
-        let file = tempfile::NamedTempFile::with_suffix(".list").unwrap();
-        std::fs::write(&file, "one\ntwo\n").unwrap();
-        let (sender, heard) = mpsc::channel();
-        let listener = move |stage, done, total| sender.send((stage, done, total)).unwrap();
-        Compiler::new().add_path(&file).on_progress(listener).build().unwrap();
-        let mut ends: Vec<_> = heard.iter().filter(|(_, done, total)| done == total).collect();
-        ends.dedup();
-        assert_eq!(ends, [(Stage::Reading, 8, 8), (Stage::Parsing, 8, 8), (Stage::Indexing, 0, 0)]);
     }
 }
