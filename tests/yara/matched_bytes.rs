@@ -148,7 +148,7 @@ fn a_stream_that_is_not_kept_gives_what_its_file_does() {
     let scanner = Scanner::new(&database, options);
     for chunk_size in [997, 65_536, text.len()] {
         let mut stream = scanner.stream();
-        text.chunks(chunk_size).for_each(|chunk| _ = stream.feed(chunk));
+        text.chunks(chunk_size).for_each(|chunk| stream.feed(chunk));
         assert_eq!(stream.finish(), of_file, "chunks of {chunk_size}");
     }
 }
