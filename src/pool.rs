@@ -224,7 +224,7 @@ mod tests {
                 (0..item % 7).for_each(|_| std::thread::yield_now());
                 item
             };
-            let take = |item| if item < 150 { Ok(taken.push(item)) } else { Err(item) };
+            let take = |item| (item < 150).then(|| taken.push(item)).ok_or(item);
             assert_eq!(ThreadPool::new(size).map_in_order(&items, work, take), Err(150));
             assert_eq!(taken, items[..150]);
         }

@@ -12,6 +12,8 @@ pub const LAYOUT_VERSION: usize = 12;
 pub const FILE_LENGTH: usize = 16;
 pub const SOURCES_LENGTH: usize = 32;
 pub const PAGES_END: usize = 72;
+/// The fields that say where the base ends, which older layouts leave zero.
+pub const BASE_FIELDS: std::ops::Range<usize> = 80..124;
 
 /// The file of [`database`].
 pub static SOUND: LazyLock<Vec<u8>> = LazyLock::new(|| {

@@ -3,7 +3,9 @@
 #![no_main]
 
 use weirscan::Database;
-use weirscan_fuzz::envelope::{HEADER, LAYOUT_VERSION, SOUND, SOURCES_LENGTH, seal, set_field};
+use weirscan_fuzz::envelope::{
+    BASE_FIELDS, HEADER, LAYOUT_VERSION, SOUND, SOURCES_LENGTH, seal, set_field,
+};
 use weirscan_fuzz::{halves, scratch_file};
 
 // The input is the compressed files, a separator, and their index.
@@ -13,6 +15,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let length = file.len() - HEADER;
     set_field(&mut file, SOURCES_LENGTH, length);
     file[LAYOUT_VERSION..][..4].fill(0);
+    file[BASE_FIELDS].fill(0);
     if let Ok(database) = Database::open(scratch_file("old.wdb", &seal(file))) {
         database.verify().unwrap();
         database.diagnostics().unwrap();

@@ -49,12 +49,8 @@ fn of_each_byte(text: &[u8]) -> impl Iterator<Item = u32> {
 }
 
 /// The surprise of a whole string.
-#[inline]
 pub(crate) fn of(text: &[u8]) -> u32 {
-    match *text {
-        [only] => pair(NO_PREVIOUS_BYTE, only),
-        _ => of_each_byte(text).sum(),
-    }
+    of_each_byte(text).sum()
 }
 
 /// Scores any window of one string in constant time, as if nothing stood before the window.
@@ -86,9 +82,13 @@ impl WindowScores {
         &self.text
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn surprise(&self, part: Range<usize>) -> u32 {
         let head_end = part.end.min(part.start + self.context);
-        of(&self.text[part.start..head_end]) + self.sums[part.end - 1] - self.sums[head_end - 1]
+        let head = match self.text[part.start..head_end] {
+            [only] => pair(NO_PREVIOUS_BYTE, only),
+            ref longer => of(longer),
+        };
+        head + self.sums[part.end - 1] - self.sums[head_end - 1]
     }
 }

@@ -47,7 +47,8 @@ pub(super) struct AtomWindow {
 /// hit on one has to be verified for each link that uses it.
 #[derive(Default)]
 pub(super) struct AtomChooser {
-    users: HashMap<Atom, u32>,
+    /// By [`key_of`] the atom, which takes far less of the processor's cache than atoms would.
+    users: HashMap<u32, u32>,
     scratch: Scratch,
 }
 
@@ -66,7 +67,9 @@ impl AtomChooser {
         let mut link = Some((link, MOST_VARIANTS));
         while let Some((elements, allowance)) = link.take().or_else(|| undecided.pop()) {
             let penalty = |atom: &Atom| {
-                self.users.get(atom).map_or(0, |users| (users + 1).ilog2() * SHARING_PENALTY)
+                self.users
+                    .get(&key_of(atom))
+                    .map_or(0, |users| (users + 1).ilog2() * SHARING_PENALTY)
             };
             let window = best_window(&elements, &mut self.scratch, penalty);
             let score = window.as_ref().map(|window| window.score);
@@ -76,7 +79,7 @@ impl AtomChooser {
                     undecided.extend(variants.into_iter().map(|variant| (variant, allowance)));
                 }
                 (None, Some(window)) => {
-                    *self.users.entry(window.atom).or_default() += 1;
+                    *self.users.entry(key_of(&window.atom)).or_default() += 1;
                     chosen.push(LinkVariant { elements, window });
                 }
                 (None, None) => return Err(CompileError::NoAtom),
@@ -89,8 +92,13 @@ impl AtomChooser {
     }
 
     pub(super) fn has_chosen(&self, atom: &Atom) -> bool {
-        self.users.contains_key(atom)
+        self.users.contains_key(&key_of(atom))
     }
+}
+
+/// Two atoms seldom share a key, and then only seem more used than they are.
+fn key_of(atom: &Atom) -> u32 {
+    xxhash_rust::xxh3::xxh3_64(bytemuck::bytes_of(atom)) as u32
 }
 
 /// Whether the elements have an atom of at least four bytes, enough for a link of their own.

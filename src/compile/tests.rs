@@ -41,7 +41,7 @@ fn tiny_sizes(random: &mut Rng) -> Sizes {
 fn word(random: &mut Rng) -> String {
     let number = random.usize(..WORDS);
     // Short words are deferred, and long ones searched for at once.
-    if number % 4 == 0 { format!("w{number}.") } else { format!("word number {number}.") }
+    if number.is_multiple_of(4) { format!("w{number}.") } else { format!("word number {number}.") }
 }
 
 /// The files to scan: text, HTML and binary data made of the words, and a tar with one of them.

@@ -1,6 +1,6 @@
 //! The signatures that a reload has added, as a database of their own.
 
-use super::{Database, Fault, IdSet};
+use super::{Database, Fault};
 
 impl Database {
     /// A smaller database that finds at least what this one finds in an object that `older` calls
@@ -12,7 +12,7 @@ impl Database {
         let retired = |database: &Database| {
             let catalog = database.catalog();
             let hashes = catalog.hashes.indexes.first().map(|index| index.retired);
-            [catalog.retired_rules, hashes.unwrap_or_else(IdSet::default)]
+            [catalog.retired_rules, hashes.unwrap_or_default()]
         };
         if !self.envelope().has_same_base(older.envelope()) || new.context != old.context {
             return Ok(None);

@@ -122,6 +122,11 @@ impl Database {
         self.catalog().signature_count
     }
 
+    /// Whether nothing was loaded that could have an effect.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.signature_count() == 0 && self.catalog().supplement_count == 0
+    }
+
     /// The same for databases that were compiled from the same sources, fresh or by an update.
     #[cfg(feature = "cli")]
     pub(crate) fn identity(&self) -> [u8; 32] {
@@ -159,7 +164,6 @@ impl Database {
     }
 
     /// The lists that are no rules. They are decoded on first use.
-    #[allow(dead_code)]
     pub(crate) fn supplement(&self) -> Result<&Supplement, Fault> {
         let records = &self.catalog().supplement;
         records.get(0, || Ok(records.decode(self.envelope(), 0)?.0))

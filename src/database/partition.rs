@@ -109,7 +109,7 @@ impl Database {
         Ok(pattern)
     }
 
-    pub(super) fn is_retired(&self, rule: RuleId) -> Result<bool, Fault> {
+    pub(crate) fn is_retired(&self, rule: RuleId) -> Result<bool, Fault> {
         self.catalog().retired_rules.contains(self.envelope(), rule)
     }
 

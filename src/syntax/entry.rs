@@ -36,7 +36,6 @@ impl<'a> SignatureLine<'a> {
     }
 
     /// Counts the line as loaded, and gives the supplement to add it to.
-    #[allow(dead_code)]
     pub(crate) fn supplement(&mut self) -> &mut Supplement {
         self.sink.supplement(self.place)
     }

@@ -97,19 +97,19 @@ impl HexParser<'_> {
 
     /// Takes the bytes that come next without a wildcard or a space, which nearly all do.
     fn plain_bytes(&mut self, sequence: &mut Sequence) {
-        let mut taken = 0;
-        for pair in self.rest.text.as_chunks::<2>().0 {
-            let [high, low] = pair.map(|digit| HEX_VALUES[usize::from(digit)]);
-            if high | low > 0xf {
-                break;
+        let value = |pair: &[u8; 2]| pair.map(|digit| HEX_VALUES[usize::from(digit)]);
+        let pairs = self.rest.text.as_chunks().0;
+        let count = pairs.iter().map(value).take_while(|[high, low]| high | low <= 0xf).count();
+        let bytes = pairs[..count].iter().map(value).map(|[high, low]| high << 4 | low);
+        // Extending by a known number is several times quicker than pushing each.
+        match self.spelling {
+            Spelling::EXACT => sequence.extend(bytes.map(Element::exact)),
+            spelling if spelling.wide => {
+                sequence.extend(bytes.flat_map(|byte| [spelling.byte(byte), Element::exact(0)]))
             }
-            sequence.push(self.spelling.byte(high << 4 | low));
-            if self.spelling.wide {
-                sequence.push(Element::exact(0));
-            }
-            taken += 2;
+            spelling => sequence.extend(bytes.map(|byte| spelling.byte(byte))),
         }
-        self.rest = self.rest.skip(taken);
+        self.rest = self.rest.skip(2 * count);
     }
 
     fn byte(&mut self) -> Parsed<Element> {

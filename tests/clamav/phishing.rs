@@ -136,6 +136,7 @@ fn parts() -> AlertTable {
         <a href=3D\"http://example.net/\">www.exam=\nple.com</a>\n";
     let bodies = [
         format!("{HEADER}\n{SPOOF}\n"),
+        format!("From: a@example.org\n\n{SPOOF}\n"),
         format!("{HEADER}{quoted}"),
         part("Content-Type: text/html"),
         part("Content-Type: text/html; name=a.html\nContent-Disposition: inline"),

@@ -148,3 +148,14 @@ fn a_reload_keeps_the_base_and_tries_only_the_additions_on_clean_files() {
         assert!(!daemon.stop().stderr.contains("root/sample needed only"));
     }
 }
+
+#[test]
+fn the_yara_front_end_lists_no_rule_that_an_update_has_retired() {
+    let sandbox = large_folder();
+    for name in ["old", "new"] {
+        sandbox.write("db/b.yar", format!("rule {name} {{ condition: false }}"));
+        sandbox.run("compile db -o out.wdb").exits(0);
+    }
+    let unmatched = sandbox.run("yara -C -n out.wdb root/sample").exits(0);
+    assert!(unmatched.stdout.contains("new ") && !unmatched.stdout.contains("old "));
+}

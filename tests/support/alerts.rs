@@ -77,7 +77,7 @@ impl AlertTable {
         self.check(|_, input| {
             assert_eq!(plain.scan_reader(input).detections(), []);
             let mut stream = scanner.stream();
-            input.chunks(3).for_each(|chunk| _ = stream.feed(chunk));
+            input.chunks(3).for_each(|chunk| stream.feed(chunk));
             let streamed: BTreeSet<String> = names(stream.finish());
             assert_eq!(names(scanner.scan_reader(input)), streamed);
             streamed

@@ -13,7 +13,7 @@ use crate::cli::exit::{CommandResult, Exit, Failure, written};
 use crate::cli::options::{CompilerOptions, Loaded};
 use crate::cli::output::{OutputFormat, json_line};
 use crate::cli::terminal::Palette;
-use crate::database::{Database, Manifest, SourceFile};
+use crate::database::{Database, Manifest};
 use crate::printable::Printable;
 
 const EXAMPLES: &str = "\
@@ -54,8 +54,7 @@ pub(super) fn run(arguments: &Arguments) -> CommandResult {
     }
     written(io::stdout().write_all(&page.bytes))?;
     // The report says why. The status stays that of a scan with these sources.
-    let is_loaded = |source: &SourceFile| source.loaded > 0 && !source.format.ends_with("fp");
-    if loaded.database.signature_count() == 0 && !loaded.manifest.sources.iter().any(is_loaded) {
+    if loaded.database.is_empty() {
         return Err("no signature could be loaded".into());
     }
     Ok(Exit::Success)

@@ -104,7 +104,6 @@ pub(crate) struct Reloading {
 
 impl SignatureOptions {
     /// These files and folders, read as ClamAV's programs read them.
-    #[allow(dead_code)]
     pub(crate) fn for_clamav(database: Vec<PathBuf>, pua: bool, official_only: bool) -> Self {
         let compiling =
             CompilerOptions { pua, official_only, like_clamav: true, ..CompilerOptions::default() };

@@ -77,8 +77,12 @@ impl Rules {
     }
 
     pub(super) fn order(&self) -> Result<RuleOrder<'_>, Fault> {
-        let ids = 0..self.database.catalog().rules.len() as RuleId;
-        let mut rules = ids.map(|id| self.database.rule(id)).collect::<Result<Vec<_>, _>>()?;
+        let mut rules = Vec::new();
+        for id in 0..self.database.catalog().rules.len() as RuleId {
+            if !self.database.is_retired(id)? {
+                rules.push(self.database.rule(id)?);
+            }
+        }
         rules.sort_by_cached_key(|rule| {
             let namespace = rule.details.origin.as_ref().map(|origin| &origin.namespace);
             let place = self.namespaces.iter().position(|given| Some(given) == namespace);

@@ -200,9 +200,7 @@ impl Compiler {
     }
 
     fn check(&self, database: &Database) -> Result<(), Error> {
-        let catalog = database.catalog();
-        let is_empty =
-            !self.allows_empty && catalog.signature_count == 0 && catalog.supplement_count == 0;
+        let is_empty = !self.allows_empty && database.is_empty();
         if !is_empty && !self.strict {
             return Ok(());
         }

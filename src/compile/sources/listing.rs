@@ -21,6 +21,7 @@ pub(crate) enum CompilerInput {
     Hex(String),
     BuiltIn,
     /// YARA files that share the namespace of this name.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     Yara(String, Vec<RuleText>),
 }
 

@@ -7,7 +7,7 @@ use super::header::{
     split_field,
 };
 use super::inline::{self, Inline, LONGEST_LINE};
-use crate::content::{Container, Role, has_mail_headers};
+use crate::content::{Container, Role, has_mail_headers, starts_like_mail};
 use crate::unpack::document::Pdf;
 use crate::unpack::fields::{Fields, starts_with_any_case};
 use crate::unpack::input::Pull;
@@ -118,7 +118,9 @@ fn is_header(head: &[u8]) -> bool {
                     return true;
                 }
             }
-            None if number == 0 && !is_mbox || is_blank(line) || strays > 3 => return false,
+            // One field is enough for ClamAV, if it comes first.
+            None if is_blank(line) => return seen != 0 && starts_like_mail(head),
+            None if number == 0 && !is_mbox || strays > 3 => return false,
             None => strays += usize::from(!matches!(line[0], b' ' | b'\t')),
         }
     }
