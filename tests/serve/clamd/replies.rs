@@ -58,6 +58,7 @@ fn check(program: impl Fn(&Sandbox) -> Command) {
         for path in ["tree/top", "tree/a/one", "tree/a/b/two"] {
             sandbox.write(path, MARKER);
         }
+        sandbox.write("tree/a/b/clean", "plain words");
         sandbox.write("large", [b'x'; 2000]);
         symlink("../tree/top", sandbox.mkdir("links").join("file")).unwrap();
         symlink("../tree/a/b", sandbox.path("links/folder")).unwrap();

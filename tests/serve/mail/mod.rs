@@ -171,10 +171,12 @@ impl MilterSession {
         self.ask(b'O', [6, 0x1ff, 0].map(u32::to_be_bytes).as_flattened());
         self.ask(b'C', b"client.test\x004\0\x19192.0.2.1\0");
         self.ask(b'M', b"<a@mail.test>\0");
+        self.ask(b'R', b"<b@mail.test>\0");
         let (headers, body) = mail.split_once("\r\n\r\n").unwrap();
         for header in headers.lines() {
             self.ask(b'L', format!("{}\0", header.replacen(": ", "\0", 1)).as_bytes());
         }
+        self.ask(b'N', b"");
         self.ask(b'B', body.as_bytes());
         let (mut reply, mut outcome) = (self.ask(b'E', b""), String::new());
         loop {
