@@ -28,7 +28,8 @@ fn the_file_that_debian_installs_works() {
     sandbox.chmod(".", 0o777);
     sandbox.chmod("..", 0o755);
 
-    let clamd = Clamd::start_in(sandbox);
+    let daemon = Daemon::ready(command(&sandbox).env("XDG_CACHE_HOME", sandbox.root()));
+    let clamd = Clamd { daemon, sandbox };
     assert_eq!(clamd.ask(upload(MARKER)), FOUND);
     let log = fs::read_to_string(clamd.sandbox.path("clamav.log")).unwrap();
     let warnings: Vec<_> =

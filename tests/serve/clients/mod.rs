@@ -59,7 +59,7 @@ fn clamdscan_gets_the_verdicts_in_each_of_its_modes() {
 
     server.sandbox.write("large", vec![0; 2 << 20]);
     clamdscan("-c unix.conf --stream large").exits(2);
-    assert!(clamdscan("-c unix.conf --version").exits(0).stdout.contains("weir"));
+    assert!(clamdscan("-c unix.conf --version").exits(0).stdout.starts_with("ClamAV 1.4.6/0/"));
     clamdscan("-c unix.conf --ping 1").exits(0);
     clamdscan("-c unix.conf --reload").exits(0);
     server.wait_for_metric("weir_reloads_total{result=\"success\"}", 1.0);

@@ -11,7 +11,7 @@ async function check(address) {
     clamscan: { active: false },
     clamdscan: { ...address, localFallback: false },
   });
-  assert.match(await client.getVersion(), /^ClamAV .*weir/);
+  assert.match(await client.getVersion(), /^ClamAV [0-9.]+\/0\//);
   for (const [name, viruses] of [
     ['tree/sub/other', ['Test.Marker']],
     ['tree/clean/7', []],

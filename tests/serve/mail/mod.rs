@@ -10,7 +10,7 @@ use std::process::Command;
 use crate::clamd::Clamd;
 use crate::client::Client;
 use crate::server::zip;
-use crate::support::{DEADLINE, Daemon, MARKER};
+use crate::support::{DEADLINE, Daemon, MARKER, wait_until};
 
 const VIRUS: &str = "Test.Marker.UNOFFICIAL";
 const LIMIT: &str = "Heuristics.Limits.Exceeded.MaxRecursion";
@@ -165,26 +165,30 @@ impl MilterSession {
         (packet.remove(0), packet)
     }
 
-    /// Sends a mail, and gives the status header and what is to become of the mail.
-    fn submit(mut self, mail: &str) -> String {
-        // Version 6, with every change to the mail allowed and no step left out.
-        self.ask(b'O', [6, 0x1ff, 0].map(u32::to_be_bytes).as_flattened());
+    /// Sends a mail, and gives the status header and what is to become of the mail. The milter
+    /// listens before it has tried its server, and until then turns mail away at the first header.
+    fn submit(mut self, mail: &str) -> Option<String> {
+        // Version 6, with every change to the mail allowed. The milter may decline steps, and does
+        // so with HELO, DATA and the end of the headers.
+        self.ask(b'O', [6, 0x1ff, 0x3ff].map(u32::to_be_bytes).as_flattened());
         self.ask(b'C', b"client.test\x004\0\x19192.0.2.1\0");
         self.ask(b'M', b"<a@mail.test>\0");
         self.ask(b'R', b"<b@mail.test>\0");
         let (headers, body) = mail.split_once("\r\n\r\n").unwrap();
         for header in headers.lines() {
-            self.ask(b'L', format!("{}\0", header.replacen(": ", "\0", 1)).as_bytes());
+            let header = format!("{}\0", header.replacen(": ", "\0", 1));
+            if self.ask(b'L', header.as_bytes()).0 != b'c' {
+                return None;
+            }
         }
-        self.ask(b'N', b"");
         self.ask(b'B', body.as_bytes());
         let (mut reply, mut outcome) = (self.ask(b'E', b""), String::new());
         loop {
             let text = String::from_utf8_lossy(&reply.1).into_owned();
             match (reply.0, text.split_once("X-Virus-Status\0")) {
-                (b'a' | b'c', _) => return outcome + "accept",
-                (b't', _) => return outcome + "defer",
-                (b'q', _) => return outcome + "quarantine",
+                (b'a' | b'c', _) => return Some(outcome + "accept"),
+                (b't', _) => return Some(outcome + "defer"),
+                (b'q', _) => return Some(outcome + "quarantine"),
                 (_, Some((_, status))) => outcome += &status.replace('\0', ", "),
                 _ => {}
             }
@@ -199,7 +203,14 @@ fn through_milter(options: &str) -> [String; 3] {
         command.arg("--config-file");
         command
     });
-    milter.results(|milter, mail| MilterSession(milter.connect()).submit(mail))
+    milter.results(|milter, mail| {
+        let mut outcome = None;
+        wait_until("the milter takes mail", || {
+            outcome = MilterSession(milter.connect()).submit(mail);
+            outcome.is_some()
+        });
+        outcome.unwrap()
+    })
 }
 
 #[test]
