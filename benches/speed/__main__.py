@@ -12,6 +12,7 @@ sys.dont_write_bytecode = True
 import chart
 import peers
 import scaling
+import updates
 import worst_case
 from timing import Bench
 
@@ -34,6 +35,7 @@ def arguments() -> argparse.Namespace:
     command("chart", "draw recorded results as SVG on standard output", record=None)
     command("ripgrep", "one literal and ten, beside ripgrep", large_file=None)
     command("threads", "one thread against several", signatures=None, files="+")
+    command("updates", "a first run and thirty daily updates", signatures=None, files="*")
     command(
         "worst-case", "hostile input, against the automaton alone", ordinary_file=None, literals="*"
     )
@@ -63,6 +65,8 @@ def main() -> None:
             peers.ripgrep(bench, args.large_file)
         elif args.command == "threads":
             scaling.threads(bench, args.signatures, args.files)
+        elif args.command == "updates":
+            updates.run(bench, args.signatures, args.files)
         elif args.command == "worst-case":
             worst_case.run(bench, args.ordinary_file, args.literals)
         else:

@@ -48,7 +48,7 @@ def run(bench: Bench, executable: Path, ordinary: Path) -> None:
         for source, count in zip(sources, (many // 10, many)):
             source.write_text("".join(lines[:count]))
         commands: list[Command] = [
-            [bench.weir, "compile", source, "-o", database] for source in sources
+            [bench.weir, "compile", "--fresh", source, "-o", database] for source in sources
         ]
         few, all_of_them = bench.seconds(*commands)
         print(

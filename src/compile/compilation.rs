@@ -9,7 +9,7 @@ use super::linker::LinkedBase;
 use super::load::{self, LoadContext, LoadedBatch};
 use super::output::Output;
 use super::progress::{ProgressListener, ProgressMeter, Stage};
-use super::sources::{Bundle, Collector, Options};
+use super::sources::{Bundle, Collector, IncludedPath, Options};
 use super::units::{self, Content, Unit};
 use super::update::{Base, Retiring};
 use crate::database::{Catalog, Database, DatabaseWriter, Envelope, Fault, encoding};
@@ -67,8 +67,7 @@ pub(super) struct Compilation<'a> {
 /// The result of a compilation.
 pub(super) struct Compiled {
     pub(super) database: Database,
-    /// The paths that the sources include, whether they exist or not.
-    pub(super) included: Vec<PathBuf>,
+    pub(super) included: Vec<IncludedPath>,
 }
 
 impl Compilation<'_> {

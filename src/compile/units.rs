@@ -62,7 +62,7 @@ fn of_chunks(
     let mut of_file = Xxh3Default::new();
     of_file.update(format!("{:?}", (format, bundle.is_official(file))).as_bytes());
     let (of_file, mut lines_before) = (of_file.digest128(), 0u32);
-    bundle.chunks(file).iter().map(move |&chunk| {
+    bundle.chunks(file).iter().filter_map(move |&chunk| {
         let lines = Some((chunk, lines_before));
         lines_before = lines_before.saturating_add(chunk.line_count);
         let content = match format.hash_subject() {
@@ -71,7 +71,14 @@ fn of_chunks(
             None => Content::Rules,
         };
         let key = (of_file ^ u128::from_le_bytes(chunk.digest)).to_le_bytes();
-        Unit { files: vec![file], lines, key, size: chunk.frame.size.into(), content }
+        let is_blank = chunk.frame.size == chunk.line_count;
+        (!is_blank).then(|| Unit {
+            files: vec![file],
+            lines,
+            key,
+            size: chunk.frame.size.into(),
+            content,
+        })
     })
 }
 

@@ -50,6 +50,32 @@ impl Envelope {
         access: Access,
         other: Option<&Envelope>,
     ) -> Result<Envelope, Fault> {
+        Envelope::open_with(file, access, other, &std::env::temp_dir())
+    }
+
+    /// The same database in files that have no name, which are made in `folder`. Its base is copied
+    /// only if `other`, which is detached already, has not the same.
+    pub(crate) fn detach(
+        &self,
+        other: Option<&Envelope>,
+        folder: &Path,
+    ) -> Result<Envelope, Fault> {
+        if self.all_pages().all(|pages| pages.image.file().is_none()) {
+            return Ok(self.clone());
+        }
+        let detached = self.files()?.into_iter().try_fold(other.cloned(), |other, file| {
+            Envelope::open_with(file, Access::Detached, other.as_ref(), folder).map(Some)
+        });
+        detached?.ok_or(Fault::Inconsistent)
+    }
+
+    /// `folder` is for the copy of a detached file.
+    fn open_with(
+        file: File,
+        access: Access,
+        other: Option<&Envelope>,
+        folder: &Path,
+    ) -> Result<Envelope, Fault> {
         let header = EnvelopeHeader::read(&file)?;
         let base = other.filter(|other| header.has_same_base(&other.header)).map(|it| &it.base);
         let base = match access {
@@ -68,7 +94,7 @@ impl Envelope {
             Image::filled(of_copy.file_length as usize, fill)
         };
         let in_temporary_file = || {
-            let mut private = tempfile::tempfile()?;
+            let mut private = tempfile::tempfile_in(folder).or_else(|_| tempfile::tempfile())?;
             copy(&file, &header, &of_copy, &mut private)?;
             Image::map(private)
         };

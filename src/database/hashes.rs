@@ -36,8 +36,8 @@ impl HashRow {
     const LINE_BITS: u32 = 10;
     /// The most lines in a chunk.
     pub(crate) const MOST_LINES: u32 = 1 << HashRow::LINE_BITS;
-    /// The most chunks in one database.
-    pub(crate) const MOST_CHUNKS: usize = 1 << (32 - HashRow::LINE_BITS);
+    /// The most chunks in one database. A row has room for more, but each costs the compiler memory.
+    pub(crate) const MOST_CHUNKS: usize = 1 << 20;
 
     pub(super) fn new(digest: &Digest, chunk: u32, line: u32) -> HashRow {
         let start: u32 = bytemuck::pod_read_unaligned(&digest.bytes()[..4]);

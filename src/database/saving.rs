@@ -46,7 +46,6 @@ impl Envelope {
 
     /// The files from which another process can open it: the one with its base, and then the one
     /// with its update if that is another. What is only in memory is written to a temporary file.
-    #[cfg(feature = "cli")]
     pub(crate) fn files(&self) -> io::Result<Vec<File>> {
         let file_of = |pages: &Pages| match pages.image.file() {
             Some(file) => file.try_clone(),

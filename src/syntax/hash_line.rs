@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::text::printable;
+use super::text::{BYTE_ORDER_MARK, printable};
 use super::{SourceText, checksums, clamav};
 use crate::content::Digest;
 use crate::rule::Subject;
@@ -18,7 +18,7 @@ pub(crate) struct HashLine<'a> {
 impl HashLine<'_> {
     /// Parses a line in the format that has hashes of this subject.
     pub(crate) fn parse(line: &[u8], subject: Subject) -> Option<HashLine<'_>> {
-        let line = SourceText::new(line);
+        let line = SourceText::new(line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line));
         let (name, digits, size) = if subject == Subject::Object {
             let (name, digits) = checksums::name_and_digits(line);
             (name, digits, None)

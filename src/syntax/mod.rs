@@ -30,7 +30,7 @@ pub(crate) use hash_line::HashLine;
 pub(crate) use ignore::{IgnoreDigests, IgnoreList, NameKey, name_key};
 pub(crate) use reader::FrontEnds;
 pub(crate) use sink::RuleSink;
-pub(crate) use yara::includes::included_paths;
+pub(crate) use yara::includes::{included_paths, rule_names};
 #[cfg(feature = "cli")]
 pub(crate) use yara::lint::YaraCheck;
 pub(crate) use yara::{YaraReporting, YaraSettings};

@@ -147,3 +147,10 @@ fn a_source_that_cannot_be_read_is_an_error() {
     super::support::Finish::finish(&mut scan).exits(2).says("inner: Permission denied");
     sandbox.chmod("locked/inner", 0o700);
 }
+
+#[test]
+fn a_hash_after_a_doubled_byte_order_mark_is_found() {
+    let database =
+        super::compile(&[("a.hdb", format!("#\n\u{feff}\u{feff}{}:3:Name", super::MD5))]);
+    assert_eq!(super::detected(&database, "abc"), ["Name"]);
+}

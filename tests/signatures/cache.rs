@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 use weirscan::Compiler;
 
 use super::detected;
-use super::support::Sandbox;
+use super::support::{Daemon, Sandbox};
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 
@@ -157,4 +157,39 @@ fn the_program_caches_in_the_home_folder_unless_told_not_to() {
     assert_eq!(cache(), 0);
     sandbox.run("scan -d a.ndb sample").exits(1);
     assert_eq!(cache(), 1);
+}
+
+#[test]
+fn what_a_link_led_to_only_meanwhile_is_not_stored_under_its_old_target() {
+    let sandbox = Sandbox::new();
+    sandbox.write("one/a.ndb", large("one"));
+    sandbox.write("two/a.ndb", large("two"));
+    sandbox.write("sample", "one");
+    let point_at = |folder: &str| sandbox.shell(&format!("ln -sfn {folder} db")).exits(0);
+    point_at("two");
+    sandbox.run("scan -d db sample").exits(0);
+    let files = fs::read_dir(sandbox.home().join(".cache/weir")).unwrap().flatten();
+    let mut paths = files.map(|file| file.path());
+    let path = paths.find(|path| path.extension().is_some_and(|end| end == "lock")).unwrap();
+    let lock = File::open(&path).unwrap();
+    lock.lock().unwrap();
+    point_at("one");
+    let scan = Daemon::spawn(&mut sandbox.weir("scan -d db sample"));
+    scan.wait_until("it to wait for the lock", || {
+        let mut open = fs::read_dir(format!("/proc/{}/fd", scan.id())).unwrap().flatten();
+        open.any(|link| fs::read_link(link.path()).is_ok_and(|target| target == path))
+    });
+    point_at("two");
+    lock.unlock().unwrap();
+    scan.wait().exits(0);
+    point_at("one");
+    sandbox.run("scan -d db sample").exits(1);
+}
+
+#[test]
+fn small_rule_files_leave_nothing_in_the_cache() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.yar", "rule one { condition: true }");
+    compiler(&sandbox, "a.yar").build().unwrap();
+    assert_eq!(fs::read_dir(sandbox.path("cache")).unwrap().count(), 0);
 }

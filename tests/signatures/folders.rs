@@ -55,7 +55,24 @@ fn an_included_file_that_is_named_outright_is_loaded_alone_too() {
     sandbox.write("index.yar", INDEX);
     sandbox.write("sample", "short");
     sandbox.run("scan -d index.yar sample").exits(0);
-    sandbox.run("scan -d index.yar -d b.yar sample").exits(1);
+    for sources in ["-d index.yar -d b.yar", "-d . -d b.yar", "-d b.yar -d ."] {
+        sandbox.run(&format!("scan {sources} sample")).exits(1);
+    }
+}
+
+#[test]
+fn rules_of_one_name_are_not_lost_to_an_index_that_includes_both() {
+    let rule = |word| format!("rule same {{ strings: $a = \"{word}\" condition: $a }}");
+    let database =
+        compile(&[("a.yar", &*rule("one")), ("b.yar", &rule("two")), ("index.yar", INDEX)]);
+    assert_eq!([detected(&database, "one"), detected(&database, "two")], [["same"], ["same"]]);
+}
+
+/// The fixture has `b.yar`, and an `a.yar` that includes it under a global rule that never holds.
+#[test]
+fn a_stored_database_keeps_the_included_files_that_it_loaded_alone() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/database-v1-included.wdb");
+    assert_eq!(detected(&weirscan::Database::open(path).unwrap(), "any"), ["plain"]);
 }
 
 #[test]

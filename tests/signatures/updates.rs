@@ -10,14 +10,17 @@ use weirscan::Database;
 use super::detected;
 use super::support::{Daemon, Sandbox};
 
+/// Lines that compress to 5 MiB.
+fn comments(seed: u64) -> String {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let comment = |_| format!("#{}\n", String::from_iter((0..1000).map(|_| random.alphanumeric())));
+    (0..7000).map(comment).collect()
+}
+
 /// A folder `db` whose database takes over 4 MiB, and so is written to a file as it is compiled.
 fn large_folder() -> Sandbox {
-    let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(1));
-    let comment = |_| format!("#{}\n", String::from_iter((0..1000).map(|_| random.alphanumeric())));
-    sandbox.write(
-        "db/a.ndb",
-        "One:0:*:6f6e65\n".to_owned() + &(0..7000).map(comment).collect::<String>(),
-    );
+    let sandbox = Sandbox::new();
+    sandbox.write("db/a.ndb", "One:0:*:6f6e65\n".to_owned() + &comments(0));
     sandbox.write("root/sample", "one two");
     sandbox
 }
@@ -124,6 +127,8 @@ fn a_reload_keeps_the_base_and_tries_only_the_additions_on_clean_files() {
         let sandbox = large_folder();
         sandbox.write("root/sample", "two");
         sandbox.write("root/other", "nothing");
+        // With over 16 MiB, a daemon maps its copy of the database and does not read it in.
+        (1..4).for_each(|seed| _ = sandbox.write(format!("db/{seed}.ndb"), comments(seed)));
         sandbox.run("compile db -o out.wdb").exits(0);
         let daemon =
             Daemon::ready(&mut sandbox.weir(&format!("watch -vv --format json {flags} root")));
@@ -142,9 +147,12 @@ fn a_reload_keeps_the_base_and_tries_only_the_additions_on_clean_files() {
         daemon.signal(Signal::HUP);
         daemon.wait_for_output("\"Two\"");
         daemon.wait_for_log("root/other needed only the added signatures");
-        // A compiled file of this size is copied into memory, and not mapped.
-        assert_eq!(before.is_empty(), flags.ends_with("wdb"));
+        assert_eq!(before.len(), 1, "{flags}");
         assert!(before.iter().all(|inode| mapped().contains(inode)), "{flags}");
+        // Its copy is its own, whatever happens to the files that it came from.
+        sandbox.shell("for file in out.wdb ~/.cache/weir/*; do : >$file; done");
+        sandbox.write("root/late", "one");
+        daemon.wait_for_output("\"One\"");
         assert!(!daemon.stop().stderr.contains("root/sample needed only"));
     }
 }

@@ -159,6 +159,16 @@ impl Compiler {
         let Some(cache) = cache else {
             return Ok(self.compile(listing, self.earlier.as_ref(), None)?.database);
         };
+        let database = self.find_or_store(listing, &cache)?;
+        if !self.detached {
+            return Ok(database);
+        }
+        let envelope = database.envelope().detach(self.earlier.as_ref(), cache.folder())?;
+        Ok(Database::from_envelope(envelope)?
+            .with_transient_notes(database.transient_notes().into()))
+    }
+
+    fn find_or_store(&self, listing: &SourceListing, cache: &Cache) -> Result<Database, Error> {
         if let Some(database) = cache.find() {
             return Ok(database);
         }

@@ -9,11 +9,15 @@ use sha2::{Digest, Sha256};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::chunks::{Chunk, ChunkReader};
+use super::collector::document_or_nothing;
 use super::includes;
 use super::index::{SourceIndex, StoredFile};
 use crate::database::{DatabaseWriter, Fault, Frame, Manifest, SourceFile, Span, WrittenBytes};
 use crate::syntax::text::{invalid, printable};
-use crate::syntax::{SignatureFormat, SourceId, YaraSettings};
+use crate::syntax::{SignatureFormat, SourceId, YaraSettings, rule_names};
+
+/// A path that an include named, with the device and inode that it led to, if it led anywhere.
+pub(crate) type IncludedPath = (PathBuf, Option<(u64, u64)>);
 
 /// What a `Collector` has gathered.
 #[derive(Default)]
@@ -24,8 +28,7 @@ pub(crate) struct Gathered {
     /// The size of the base's text, and of the text that it did not have.
     pub(super) base_size: u64,
     pub(super) new_size: u64,
-    /// Every path that an include named, whether it exists or not.
-    pub(super) included_paths: Vec<PathBuf>,
+    pub(super) included_paths: Vec<IncludedPath>,
     /// Why the include of this path in this file led nowhere.
     pub(super) failed_includes: HashMap<(SourceId, String), String>,
     pub(super) notes: Vec<String>,
@@ -39,8 +42,15 @@ pub(crate) struct Bundle {
 
 impl Bundle {
     /// `writer` is the one that they were gathered into.
-    pub(crate) fn new(gathered: Gathered, writer: &DatabaseWriter) -> io::Result<Bundle> {
-        Ok(Bundle { gathered, stored: Arc::new(writer.written_so_far()?) })
+    pub(crate) fn new(mut gathered: Gathered, writer: &DatabaseWriter) -> io::Result<Bundle> {
+        let stored = Arc::new(writer.written_so_far()?);
+        let SourceIndex { files, chunks, .. } = &mut gathered.index;
+        includes::leave_to_their_includers(files, |file| {
+            let chunks = chunks[file.chunks.clone()].to_vec();
+            let text = ChunkReader::new(file, chunks, |frame| read_frame(&stored, frame));
+            rule_names(&document_or_nothing(text))
+        });
+        Ok(Bundle { gathered, stored })
     }
 
     pub(crate) fn settings(&self, file: SourceId) -> YaraSettings {
@@ -78,7 +88,7 @@ impl Bundle {
         Err(invalid(why.map_or("it is not among the embedded sources", String::as_str)))
     }
 
-    pub(crate) fn into_included_paths(self) -> Vec<PathBuf> {
+    pub(crate) fn into_included_paths(self) -> Vec<IncludedPath> {
         self.gathered.included_paths
     }
 

@@ -18,7 +18,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, io, thread};
 
-use super::{CompilerInput, Options, SourceListing};
+use super::collector::identity;
+use super::{CompilerInput, IncludedPath, Options, SourceListing};
 use crate::content::{Algorithm, Digest};
 use crate::database::{Access, Database, Envelope, Fault};
 use crate::error::shown;
@@ -30,6 +31,7 @@ const BASE: &str = "wdb";
 const UPDATE: &str = "update";
 /// How long to wait for another process that is compiling. It may have been stopped.
 const MOST_WAITING: Duration = Duration::from_secs(5 * 60);
+const LONG_WAIT: Duration = Duration::from_secs(30);
 const WAITING_STEP: Duration = Duration::from_millis(20);
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const KEPT_FOR: Duration = DAY.saturating_mul(30);
@@ -79,7 +81,6 @@ impl<'a> Cache<'a> {
         let envelope = open(&entry, None).ok();
         let envelope =
             envelope.or_else(|| open(&entry.with_extension(UPDATE), self.base().as_ref()).ok());
-        // Nothing writes over a file here, so a program that runs for long needs no copy of it.
         let envelope =
             envelope.filter(|it| self.access == Access::Mapped || it.verify().is_ok())?;
         tracing::debug!("using the cached database {}", shown(&entry));
@@ -95,28 +96,39 @@ impl<'a> Cache<'a> {
     /// Waits until no other process is compiling these sources. Others then wait until the result is
     /// dropped. The lock only saves work, so one that cannot be had is done without.
     pub(crate) fn lock(&self) -> Option<File> {
+        // Small YARA files are stored only for what they include, and most include nothing.
+        if self.listing.size() < LEAST_SIZE && !self.path_of_set("includes").exists() {
+            return None;
+        }
         let file = File::create(self.path_of_set("lock")).ok()?;
-        let started = Instant::now();
-        while matches!(file.try_lock(), Err(TryLockError::WouldBlock))
-            && started.elapsed() < MOST_WAITING
-        {
+        let is_held_elsewhere = || matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+        let (started, mut has_told) = (Instant::now(), false);
+        while is_held_elsewhere() && started.elapsed() < MOST_WAITING {
+            if started.elapsed() > LONG_WAIT && !std::mem::replace(&mut has_told, true) {
+                tracing::warn!("waiting for another process that is compiling the same signatures");
+            }
             thread::sleep(WAITING_STEP);
         }
         Some(file)
     }
 
     /// Stores a database that was just compiled, if it is a full one or an update to [`Cache::base`].
-    pub(crate) fn store(&self, envelope: &Envelope, includes: &[PathBuf]) {
+    pub(crate) fn store(&self, envelope: &Envelope, included: &[IncludedPath]) {
+        let has_moved =
+            |(path, read): &IncludedPath| path.metadata().ok().as_ref().map(identity) != *read;
+        let includes: Vec<PathBuf> = included.iter().map(|(path, _)| path.clone()).collect();
         let found: Vec<Metadata> = includes.iter().flat_map(fs::metadata).collect();
         let size = self.listing.size() + found.iter().map(Metadata::len).sum::<u64>();
         // The times of included files are taken only now, after they were read. If one has changed
         // since, the entry would pass for newer than it is.
-        let is_outdated = found.iter().any(|file| changed_at(file) > self.started);
+        let is_outdated = found.iter().any(|file| changed_at(file) > self.started)
+            || included.iter().any(has_moved)
+            || self.listing.is_outdated.get();
         let lacks_base = || !self.base().is_some_and(|base| base.has_same_base(envelope));
         if size < LEAST_SIZE || is_outdated || envelope.has_update() && lacks_base() {
             return;
         }
-        let Some(mut entry) = self.entry(includes) else { return };
+        let Some(mut entry) = self.entry(&includes) else { return };
         entry.set_extension(if envelope.has_update() { UPDATE } else { BASE });
         let paths: Vec<&[u8]> = includes.iter().map(|path| path.as_os_str().as_bytes()).collect();
         let stored = fs::write(self.path_of_set("includes"), paths.join(&0))

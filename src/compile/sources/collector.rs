@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use super::bundle::Gathered;
 use super::chunk_store::{ChunkStore, Offer};
 use super::index::{SourceIndex, StoredFile};
-use super::{Options, chunks, includes};
+use super::{Options, chunks};
 use crate::database::{DatabaseWriter, Envelope, Fault, SignatureContainer};
 use crate::error::shown;
 use crate::syntax::text::{MAX_DOCUMENT, decode, invalid, printable, read_document};
@@ -44,6 +44,11 @@ pub(super) fn identity(metadata: &Metadata) -> (u64, u64) {
 
 pub(super) fn too_large(why: String) -> io::Error {
     io::Error::new(io::ErrorKind::FileTooLarge, why)
+}
+
+/// The text of a YARA file. Why one has none is reported when it is parsed.
+pub(super) fn document_or_nothing(stored: impl Read) -> Vec<u8> {
+    decode(stored).and_then(|text| read_document(BufReader::new(text))).unwrap_or_default()
 }
 
 /// Takes source files one after another.
@@ -127,9 +132,7 @@ impl<'a> Collector<'a> {
         let mut text = Vec::new();
         input.take(MAX_YARA_FILE).read_to_end(&mut text)?;
         let id = self.add(file, &text[..])?;
-        // Why a file is no document is reported when it is parsed.
-        let document = decode(&text[..]).and_then(|text| read_document(BufReader::new(text)));
-        let paths = included_paths(&document.unwrap_or_default());
+        let paths = included_paths(&document_or_nothing(&text[..]));
         self.unresolved.extend(paths.into_iter().map(|path| (id, folder.to_owned(), path)));
         Ok(id)
     }
@@ -209,7 +212,6 @@ impl<'a> Collector<'a> {
             }
         }
         let Collector { mut gathered, store, base, .. } = self;
-        includes::leave_to_their_includers(&mut gathered.index.files);
         gathered.base_size = base.chunks.iter().map(|chunk| u64::from(chunk.frame.size)).sum();
         gathered.new_size = store.new_size;
         gathered.index.chunks = store.finish()?;
@@ -217,8 +219,9 @@ impl<'a> Collector<'a> {
     }
 
     fn include(&mut self, path: PathBuf) -> io::Result<SourceId> {
-        self.gathered.included_paths.push(path.clone());
-        let metadata = path.metadata()?;
+        let metadata = path.metadata();
+        self.gathered.included_paths.push((path.clone(), metadata.as_ref().ok().map(identity)));
+        let metadata = metadata?;
         // A FIFO would block, and a device never end.
         if !metadata.is_file() {
             return Err(invalid("it is not a regular file"));

@@ -39,9 +39,8 @@ pub(super) struct ContainerHeader {
 }
 
 impl ContainerHeader {
-    /// Opens a container and parses `ClamAV-VDB:built:version:signatures:level:md5:...`.
-    pub(super) fn read(path: &Path) -> io::Result<ContainerHeader> {
-        let mut file = File::open(path)?;
+    /// Parses `ClamAV-VDB:built:version:signatures:level:md5:...`.
+    pub(super) fn read(path: &Path, mut file: File) -> io::Result<ContainerHeader> {
         let mut header = Vec::new();
         file.by_ref().take(HEADER as u64).read_to_end(&mut header)?;
         let text = String::from_utf8_lossy(&header);

@@ -124,7 +124,7 @@ impl SourceIndex {
         };
         let (table, mut index) = split().ok_or(Fault::Inconsistent)?;
         match index.version {
-            1 => index.mark_official_files(),
+            1 => index.complete_version_1(),
             2 => {
                 let chunks = table.chunks_exact(size_of::<Chunk>());
                 index.chunks = chunks.map(bytemuck::pod_read_unaligned).collect();
@@ -166,9 +166,12 @@ impl SourceIndex {
         }))
     }
 
-    /// Version 1 does not say which they are, but they are named as in `daily.cvd/daily.ndb`.
-    fn mark_official_files(&mut self) {
+    /// Fills in what version 1 does not say.
+    fn complete_version_1(&mut self) {
         for file in &mut self.files {
+            // Each file with a format was loaded by itself then, and must go on detecting as it did.
+            file.named = true;
+            // The members of a container are named as in `daily.cvd/daily.ndb`.
             let is_in = |container: &SignatureContainer| {
                 let member = file.name.strip_prefix(&container.name);
                 !container.name.ends_with(".cud") && member.is_some_and(|it| it.starts_with('/'))

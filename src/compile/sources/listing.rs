@@ -1,8 +1,11 @@
 //! Finding the files that the user's paths stand for, and what each one is.
 
+use std::cell::Cell;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
 
 use super::collector::{check_size, identity};
 use super::container::{self, ContainerHeader};
@@ -59,6 +62,8 @@ pub(crate) struct SourceListing<'a> {
     pub(super) inputs: &'a [CompilerInput],
     pub(super) files: Vec<ListedFile>,
     warnings: Vec<String>,
+    /// Whether a path led to another file when it was opened, as it does if a link was turned.
+    pub(super) is_outdated: Cell<bool>,
 }
 
 impl<'a> SourceListing<'a> {
@@ -94,9 +99,12 @@ impl<'a> SourceListing<'a> {
             }
         }
         files.retain(|file| !options.official_only || matches!(file.role, FileRole::Container));
-        let mut seen = foldhash::HashSet::default();
+        let named = files.iter().filter(|file| file.is_named);
+        let named: HashSet<_> = named.map(|file| identity(&file.metadata)).collect();
+        files.iter_mut().for_each(|file| file.is_named = named.contains(&identity(&file.metadata)));
+        let mut seen = HashSet::default();
         files.retain(|file| seen.insert(identity(&file.metadata)));
-        Ok(SourceListing { inputs, files, warnings })
+        Ok(SourceListing { inputs, files, warnings, is_outdated: Cell::new(false) })
     }
 
     /// The size of the files on disk.
@@ -148,11 +156,18 @@ impl<'a> SourceListing<'a> {
                     FileRole::Source(extension) => {
                         let mut file = StoredFile::new(shown(path), extension);
                         file.named = *is_named;
-                        collector.add_file(file, path, metadata, meter.watch(File::open(path)?))?;
+                        collector.add_file(
+                            file,
+                            path,
+                            metadata,
+                            meter.watch(self.open(path, metadata)?),
+                        )?;
                     }
-                    FileRole::Container => containers.push((path, ContainerHeader::read(path)?)),
+                    FileRole::Container => containers
+                        .push((path, ContainerHeader::read(path, self.open(path, metadata)?)?)),
                     FileRole::Database => {
-                        let envelope = Envelope::open(path, access)?;
+                        let envelope =
+                            Envelope::open_beside(self.open(path, metadata)?, access, None)?;
                         collector.merge(&envelope)?;
                         outdated.extend((!envelope.has_current_layout()).then_some(&**path));
                     }
@@ -163,6 +178,14 @@ impl<'a> SourceListing<'a> {
         }
         container::add_newest(containers, collector, meter)?;
         Ok(outdated)
+    }
+
+    /// Opens a file that was listed with this metadata.
+    fn open(&self, path: &Path, listed: &Metadata) -> io::Result<File> {
+        let file = File::open(path)?;
+        self.is_outdated
+            .set(self.is_outdated.get() || identity(&file.metadata()?) != identity(listed));
+        Ok(file)
     }
 
     /// Refuses at once what the collector would refuse only after reading it.
@@ -211,7 +234,10 @@ impl<'a> SourceListing<'a> {
                 }
                 RuleText::Path(path) => {
                     let file = StoredFile::new(shown(path), "");
-                    let added = File::open(path).and_then(|input| {
+                    let listed = self.files.iter().find(|listed| listed.path == *path);
+                    let input =
+                        listed.map_or_else(|| File::open(path), |it| self.open(path, &it.metadata));
+                    let added = input.and_then(|input| {
                         collector.add_file(file, path, &input.metadata()?, input)
                     });
                     added.map_err(|error| Error::in_file(path, error))

@@ -20,7 +20,7 @@ mod includes;
 mod index;
 mod listing;
 
-pub(super) use bundle::Bundle;
+pub(super) use bundle::{Bundle, IncludedPath};
 pub(super) use cache::Cache;
 pub(super) use chunks::Chunk;
 pub(super) use collector::Collector;

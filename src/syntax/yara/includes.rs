@@ -1,4 +1,5 @@
-//! Which files a YARA file includes. They are all gathered before any rule is read.
+//! What must be known of a YARA file before any rule is read: which files it includes, and which
+//! names it would bring into the namespace of a file that includes it.
 
 use boreal_parser::file::YaraFileComponent;
 
@@ -16,6 +17,10 @@ pub(crate) fn included_paths(document: &[u8]) -> Vec<String> {
         _ => None,
     });
     paths.collect()
+}
+
+pub(crate) fn rule_names(document: &[u8]) -> Vec<String> {
+    SourceItems::new(document).filter_map(|item| item.name).collect()
 }
 
 /// Rules written on Windows name folders with backslashes.
