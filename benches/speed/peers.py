@@ -46,7 +46,8 @@ def yara_peers(bench: Bench, files: list[Path], recursive: list[str]) -> dict[st
 def vectorscan(bench: Bench, literals: list[bytes], weir: Command, file: Path) -> dict[str, float]:
     """Vectorscan's time, if its library is installed. Both must count the same matches."""
     program, source = bench.scratch / "vectorscan", Path(__file__).with_name("vectorscan.c")
-    if subprocess.run(["cc", "-O2", "-o", program, source, "-lhs"], capture_output=True).returncode:
+    command: Command = ["cc", "-O2", "-o", program, source, "-lhs"]
+    if subprocess.run(command, capture_output=True, check=False).returncode:
         return {}
     patterns = bench.scratch / "patterns"
     patterns.write_text(

@@ -26,7 +26,9 @@ def megabytes(path: Path) -> float:
 def run(command: Command, keep_output: bool = False) -> str:
     """A failure ends the benchmark, or a program that gave up at once would seem the fastest."""
     output = subprocess.PIPE if keep_output else subprocess.DEVNULL
-    done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, errors="replace")
+    done = subprocess.run(
+        command, stdout=output, stderr=subprocess.PIPE, errors="replace", check=False
+    )
     if (
         done.returncode not in (0, 1)
         or done.returncode == 1

@@ -64,12 +64,16 @@ def run(bench: Bench, ordinary: Path, literal_sets: list[Path]) -> None:
         literals = literals_of(signatures)
         if not literals:
             raise SystemExit(f"{signatures} is not an .ndb file of plain literals")
-        texts: dict[str, Maker] = {
-            "a flood of 00": lambda: bytes(4096),
-            "a flood of 90": lambda: b"\x90" * 4096,
-            "runs of 00": lambda: bytes(chance.randrange(500, 3000)) + b"c",
-            "all but each last byte": lambda: chance.choice(literals)[:-1],
-            "prefixes of 8 bytes": lambda: chance.choice(literals)[:8],
-            "prefixes of 24 bytes": lambda: chance.choice(literals)[:24],
-        }
+        texts = near_misses(literals, chance)
         measure(bench, signatures.name, ["-d", bench.compile(signatures)], ordinary, texts)
+
+
+def near_misses(literals: list[bytes], chance: random.Random) -> dict[str, Maker]:
+    return {
+        "a flood of 00": lambda: bytes(4096),
+        "a flood of 90": lambda: b"\x90" * 4096,
+        "runs of 00": lambda: bytes(chance.randrange(500, 3000)) + b"c",
+        "all but each last byte": lambda: chance.choice(literals)[:-1],
+        "prefixes of 8 bytes": lambda: chance.choice(literals)[:8],
+        "prefixes of 24 bytes": lambda: chance.choice(literals)[:24],
+    }

@@ -50,7 +50,7 @@ impl Envelope {
         access: Access,
         other: Option<&Envelope>,
     ) -> Result<Envelope, Fault> {
-        Envelope::open_with(file, access, other, &std::env::temp_dir())
+        Envelope::open_with(file, access, other, &tempfile::env::temp_dir())
     }
 
     /// The same database in files that have no name, which are made in `folder`. Its base is copied

@@ -44,7 +44,7 @@ pub(crate) struct WrittenBytes(DatabaseWriter);
 impl DatabaseWriter {
     /// `folder` is where the database will be saved, if that is known.
     pub(crate) fn new(folder: Option<PathBuf>, base: Option<&Envelope>) -> DatabaseWriter {
-        let folders = [std::env::temp_dir()].into_iter().chain(folder).collect();
+        let folders = [tempfile::env::temp_dir()].into_iter().chain(folder).collect();
         DatabaseWriter { base: base.cloned(), folders, ..DatabaseWriter::default() }
     }
 

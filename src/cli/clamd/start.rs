@@ -14,7 +14,6 @@ use super::config::Config;
 use super::log::ClamdLog;
 use super::pid_file::PidFile;
 use super::virus_event::VirusEvents;
-use crate::clamav::cache_folder;
 use crate::clamav::version::{RELEASE, is_older_than};
 use crate::cli::exit::{CommandResult, Failure, FileError, no_thread};
 use crate::cli::options::SignatureOptions;
@@ -61,7 +60,6 @@ pub(super) fn run(
     }
     account.as_ref().map(Account::assume).transpose()?;
 
-    choose_cache_folder();
     check_folders(&config)?;
     let sockets = bind(&config, common, passed)?;
     pid_file.as_mut().map(PidFile::write).transpose()?;
@@ -85,17 +83,6 @@ fn make_socket_folder(folder: &Path, owner: Option<&Account>) -> Result<(), File
     let made = DirBuilder::new().recursive(true).mode(0o755).create(folder);
     let given = |()| owner.map_or(Ok(()), |it| lchown(folder, Some(it.user), Some(it.group)));
     made.and_then(given).map_err(FileError::of("make the folder", folder))
-}
-
-/// The server's user seldom has a home, and `$HOME` may still be root's. The variable is how the
-/// choice reaches the process that compiles the signatures.
-#[allow(unsafe_code)]
-fn choose_cache_folder() {
-    let Some(folder) = cache_folder() else { return };
-    // weir's own folder is `$XDG_CACHE_HOME/weir`.
-    let all = folder.parent().filter(|_| folder.ends_with("weir")).unwrap_or(&folder);
-    // SAFETY: no other thread has been started yet.
-    unsafe { std::env::set_var("XDG_CACHE_HOME", all) };
 }
 
 /// Puts the temporary folder to use, and refuses a database that is too old.

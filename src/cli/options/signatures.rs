@@ -156,6 +156,9 @@ impl SignatureOptions {
     }
 
     fn cache_folder(&self) -> Option<PathBuf> {
+        if self.compiling.like_clamav {
+            return crate::clamav::cache_folder();
+        }
         let variable = |name| std::env::var_os(name).map(PathBuf::from).filter(|p| p.is_absolute());
         let all = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")))?;
         (!self.no_cache).then(|| all.join("weir"))

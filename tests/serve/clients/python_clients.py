@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from typing import Callable
+from collections.abc import Callable
 
 import clamd
 import pyclamd
