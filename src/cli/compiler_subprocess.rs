@@ -66,13 +66,17 @@ fn delegate(
         Command::new("/proc/self/exe").arg0(NAME).stdin(OwnedFd::from(of_child)).spawn()?;
     let reply = request.send(&socket).and_then(|()| Message::receive(&socket));
     drop(socket);
-    collect(child.wait()?, reply)
+    collect(child.wait()?, reply, current)
 }
 
-fn collect(status: ExitStatus, reply: io::Result<Message>) -> io::Result<Result<Database, String>> {
+fn collect(
+    status: ExitStatus,
+    reply: io::Result<Message>,
+    current: Option<&Envelope>,
+) -> io::Result<Result<Database, String>> {
     match status.code().and_then(|code| u8::try_from(code).ok()) {
         Some(0) => {
-            let envelope = open(reply?.files)?.ok_or(Fault::Foreign)?;
+            let envelope = open(reply?.files, current)?.ok_or(Fault::Foreign)?;
             Ok(Ok(Database::from_envelope(envelope)?))
         }
         Some(REFUSED) => Ok(Err(reply?.text)),
@@ -94,7 +98,7 @@ fn run() -> io::Result<u8> {
     let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
     let request = Message::receive(&socket)?;
     let options: SignatureOptions = serde_json::from_str(&request.text)?;
-    let current = open(request.files).ok().flatten();
+    let current = open(request.files, None).ok().flatten();
     let (reply, status) = match options.build_detached(current.as_ref()) {
         Ok(database) => (Message { files: database.envelope().files()?, ..Message::default() }, 0),
         Err(text) => (Message { text, ..Message::default() }, REFUSED),
@@ -102,9 +106,10 @@ fn run() -> io::Result<u8> {
     reply.send(&socket).map(|()| status)
 }
 
-/// Opens what [`Envelope::files`] gave.
-fn open(files: Vec<File>) -> Result<Option<Envelope>, Fault> {
-    files.into_iter().try_fold(None, |base, file| {
+/// Opens what [`Envelope::files`] gave. The base of `current` is not mapped a second time.
+fn open(mut files: Vec<File>, current: Option<&Envelope>) -> Result<Option<Envelope>, Fault> {
+    let shared = current.filter(|current| files.len() > 1 && current.has_base_of(&files[0]));
+    files.drain(usize::from(shared.is_some())..).try_fold(shared.cloned(), |base, file| {
         Envelope::open_beside(file, Access::Mapped, base.as_ref()).map(Some)
     })
 }

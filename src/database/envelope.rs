@@ -53,24 +53,8 @@ impl Envelope {
         Envelope::open_with(file, access, other, &tempfile::env::temp_dir())
     }
 
-    /// The same database in files that have no name, which are made in `folder`. Its base is copied
-    /// only if `other`, which is detached already, has not the same.
-    pub(crate) fn detach(
-        &self,
-        other: Option<&Envelope>,
-        folder: &Path,
-    ) -> Result<Envelope, Fault> {
-        if self.all_pages().all(|pages| pages.image.file().is_none()) {
-            return Ok(self.clone());
-        }
-        let detached = self.files()?.into_iter().try_fold(other.cloned(), |other, file| {
-            Envelope::open_with(file, Access::Detached, other.as_ref(), folder).map(Some)
-        });
-        detached?.ok_or(Fault::Inconsistent)
-    }
-
-    /// `folder` is for the copy of a detached file.
-    fn open_with(
+    /// Like [`Envelope::open_beside`], but the copy of a detached file is made in `folder`.
+    pub(crate) fn open_with(
         file: File,
         access: Access,
         other: Option<&Envelope>,
@@ -144,7 +128,13 @@ impl Envelope {
         self.update.is_some()
     }
 
-    pub(crate) fn has_same_base(&self, other: &Envelope) -> bool {
+    /// Whether the database in `file` has the same base, going by its header alone.
+    pub(crate) fn has_base_of(&self, file: &File) -> bool {
+        EnvelopeHeader::read(file).is_ok_and(|header| self.header.has_same_base(&header))
+    }
+
+    #[cfg(feature = "cli")]
+    pub(super) fn has_same_base(&self, other: &Envelope) -> bool {
         self.header.has_same_base(&other.header)
     }
 

@@ -41,11 +41,18 @@ impl Envelope {
         {
             return Ok(());
         }
-        destination.write(|file| write_pages(self.header.sealed(self.has_update()), &[pages], file))
+        self.save_newest(path)
+    }
+
+    /// Like [`Envelope::save`], but of a database with an update only the update is saved.
+    pub(crate) fn save_newest(&self, path: &Path) -> Result<(), Fault> {
+        let (header, pages) = (self.header.sealed(self.has_update()), self.newest_pages());
+        Destination::of(path)?.write(|file| write_pages(header, &[pages], file))
     }
 
     /// The files from which another process can open it: the one with its base, and then the one
     /// with its update if that is another. What is only in memory is written to a temporary file.
+    #[cfg(feature = "cli")]
     pub(crate) fn files(&self) -> io::Result<Vec<File>> {
         let file_of = |pages: &Pages| match pages.image.file() {
             Some(file) => file.try_clone(),

@@ -154,21 +154,13 @@ impl Compiler {
 
     fn compile_or_reuse(&self, listing: &SourceListing) -> Result<Database, Error> {
         let cache = self.cache.as_deref();
-        let cache =
-            cache.and_then(|folder| Cache::new(folder, listing, &self.options, self.access()));
+        let cache = cache.and_then(|folder| {
+            Cache::new(folder, listing, &self.options, self.access(), self.earlier.as_ref())
+        });
+        let sound_earlier = || self.earlier.as_ref().filter(|earlier| earlier.verify().is_ok());
         let Some(cache) = cache else {
-            return Ok(self.compile(listing, self.earlier.as_ref(), None)?.database);
+            return Ok(self.compile(listing, sound_earlier(), None)?.database);
         };
-        let database = self.find_or_store(listing, &cache)?;
-        if !self.detached {
-            return Ok(database);
-        }
-        let envelope = database.envelope().detach(self.earlier.as_ref(), cache.folder())?;
-        Ok(Database::from_envelope(envelope)?
-            .with_transient_notes(database.transient_notes().into()))
-    }
-
-    fn find_or_store(&self, listing: &SourceListing, cache: &Cache) -> Result<Database, Error> {
         if let Some(database) = cache.find() {
             return Ok(database);
         }
@@ -176,8 +168,7 @@ impl Compiler {
         if let Some(database) = cache.find() {
             return Ok(database);
         }
-        let earlier = cache.base().or_else(|| self.earlier.clone());
-        let earlier = earlier.filter(|base| !self.detached || base.verify().is_ok());
+        let earlier = cache.base().or_else(|| sound_earlier().cloned());
         let compiled = self.compile(listing, earlier.as_ref(), Some(cache.folder().to_owned()))?;
         cache.store(compiled.database.envelope(), &compiled.included);
         Ok(compiled.database)

@@ -41,6 +41,8 @@ pub(crate) struct Cache<'a> {
     folder: &'a Path,
     listing: &'a SourceListing<'a>,
     access: Access,
+    /// A detached database, whose base need not be copied again.
+    earlier: Option<&'a Envelope>,
     /// The `SET` part of this compilation's file names.
     set: String,
     started: SystemTime,
@@ -53,6 +55,7 @@ impl<'a> Cache<'a> {
         listing: &'a SourceListing<'a>,
         options: &Options,
         access: Access,
+        earlier: Option<&'a Envelope>,
     ) -> Option<Cache<'a>> {
         let is_small = listing.size() < LEAST_SIZE && !listing.may_include();
         if is_small || !listing.can_be_read_again() {
@@ -65,7 +68,7 @@ impl<'a> Cache<'a> {
         let is_relative = |input: &CompilerInput| matches!(input, CompilerInput::Path(path) if path.is_relative());
         let base = listing.inputs.iter().any(is_relative).then(|| env::current_dir().ok());
         let set = digest(&format!("{:?}", (listing.inputs, options, base)));
-        Some(Cache { folder, listing, access, set, started: SystemTime::now() })
+        Some(Cache { folder, listing, access, earlier, set, started: SystemTime::now() })
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -78,19 +81,19 @@ impl<'a> Cache<'a> {
         let includes = includes.split(|&byte| byte == 0).filter(|path| !path.is_empty());
         let includes: Vec<PathBuf> = includes.map(|path| OsStr::from_bytes(path).into()).collect();
         let entry = self.entry(&includes)?;
-        let envelope = open(&entry, None).ok();
-        let envelope =
-            envelope.or_else(|| open(&entry.with_extension(UPDATE), self.base().as_ref()).ok());
-        let envelope =
-            envelope.filter(|it| self.access == Access::Mapped || it.verify().is_ok())?;
+        let update = entry.with_extension(UPDATE);
+        let envelope = match update.exists() {
+            true => self.open(&update, self.base().as_ref()),
+            false => None,
+        };
+        let envelope = envelope.or_else(|| self.open(&entry, self.earlier))?;
         tracing::debug!("using the cached database {}", shown(&entry));
         Database::from_envelope(envelope).ok()
     }
 
     /// The last full compilation of these sources, whatever state they were in.
     pub(crate) fn base(&self) -> Option<Envelope> {
-        let mut bases = self.entries().filter(|entry| entry.set == self.set && entry.is_base());
-        bases.find_map(|entry| open(&entry.path, None).ok())
+        self.bases().find_map(|path| self.open(&path, self.earlier))
     }
 
     /// Waits until no other process is compiling these sources. Others then wait until the result is
@@ -124,7 +127,8 @@ impl<'a> Cache<'a> {
         let is_outdated = found.iter().any(|file| changed_at(file) > self.started)
             || included.iter().any(has_moved)
             || self.listing.is_outdated.get();
-        let lacks_base = || !self.base().is_some_and(|base| base.has_same_base(envelope));
+        let lacks_base =
+            || !self.bases().flat_map(File::open).any(|file| envelope.has_base_of(&file));
         if size < LEAST_SIZE || is_outdated || envelope.has_update() && lacks_base() {
             return;
         }
@@ -133,15 +137,32 @@ impl<'a> Cache<'a> {
         let paths: Vec<&[u8]> = includes.iter().map(|path| path.as_os_str().as_bytes()).collect();
         let stored = fs::write(self.path_of_set("includes"), paths.join(&0))
             .map_err(Fault::from)
-            .and_then(|()| envelope.move_newest_to(&entry));
+            .and_then(|()| match self.access {
+                Access::Mapped => {
+                    envelope.move_newest_to(&entry).map(|()| envelope.remove_if_damaged(&entry))
+                }
+                Access::Detached => envelope.save_newest(&entry),
+            });
         match stored {
-            Ok(()) => {
-                envelope.remove_if_damaged(&entry);
-                self.remove_replaced(&entry, envelope.has_update());
-            }
+            Ok(()) => self.remove_replaced(&entry, envelope.has_update()),
             Err(fault) => tracing::debug!("cannot cache in {}: {fault}", shown(&entry)),
         }
         self.prune();
+    }
+
+    fn open(&self, path: &Path, other: Option<&Envelope>) -> Option<Envelope> {
+        let file = File::open(path).ok()?;
+        // Pruning goes by this time. A cache that is read-only is still of use.
+        _ = file.set_modified(SystemTime::now());
+        let envelope = Envelope::open_with(file, self.access, other, self.folder).ok()?;
+        envelope.remove_if_damaged(path);
+        Some(envelope)
+    }
+
+    /// There is one at most, except for a moment while another process replaces it.
+    fn bases(&self) -> impl Iterator<Item = PathBuf> {
+        let bases = self.entries().filter(|entry| entry.set == self.set && entry.is_base());
+        bases.map(|entry| entry.path)
     }
 
     fn path_of_set(&self, extension: &str) -> PathBuf {
@@ -218,15 +239,6 @@ impl Entry {
     fn is_base(&self) -> bool {
         self.path.extension().is_some_and(|extension| extension == BASE)
     }
-}
-
-fn open(path: &Path, base: Option<&Envelope>) -> Result<Envelope, Fault> {
-    let file = File::open(path)?;
-    // Pruning goes by this time. A cache that is read-only is still of use.
-    _ = file.set_modified(SystemTime::now());
-    let envelope = Envelope::open_beside(file, Access::Mapped, base)?;
-    envelope.remove_if_damaged(path);
-    Ok(envelope)
 }
 
 /// How long ago a file was last used.
