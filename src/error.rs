@@ -33,11 +33,25 @@ pub(crate) enum ErrorRepr {
     AllSkipped { first: SkipRecord, count: u64 },
     #[error("no signatures were found in {0}")]
     NoSignatures(String),
+    #[cfg(feature = "cli")]
+    #[error("no rule in {sources} is chosen by {selectors}")]
+    NoneChosen { sources: String, selectors: String },
 }
 
 impl Error {
     pub(crate) fn in_file(path: &Path, fault: impl Into<Fault>) -> Error {
         ErrorRepr::File { name: shown(path), fault: fault.into() }.into()
+    }
+
+    /// If no signatures were found, names the `selectors` that the rules had to pass.
+    #[cfg(feature = "cli")]
+    pub(crate) fn with_selectors(self, selectors: Option<String>) -> Error {
+        match (*self.0, selectors) {
+            (ErrorRepr::NoSignatures(sources), Some(selectors)) => {
+                ErrorRepr::NoneChosen { sources, selectors }.into()
+            }
+            (other, _) => other.into(),
+        }
     }
 }
 

@@ -246,3 +246,31 @@ fn in_a_browser_a_full_report_says_what_it_leaves_out() {
     assert!(browser.texts(".notice").concat().contains("200 detections did not fit"));
     assert_eq!(browser.texts("#status"), ["50,000 detections, 100 signatures"]);
 }
+
+#[test]
+fn the_page_names_the_options_that_narrowed_the_scan() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rules.yar", "rule A : t { strings: $a = \"absent\" condition: $a }");
+    sandbox.write("tree/a", "nothing to find");
+    let notices = |flags: &str| {
+        sandbox.run(&format!("scan -d rules.yar --report report.html {flags} tree")).exits(0);
+        let page = page(&sandbox);
+        let lines = page.lines().filter(|line| line.starts_with("<p class=\"notice\">"));
+        Vec::from_iter(lines.map(str::to_owned))
+    };
+    assert_eq!(notices(""), [""; 0]);
+    for flags in [
+        "--no-unpack",
+        "--first",
+        "--include a",
+        "--exclude b",
+        "--one-file-system",
+        "--max-depth 1",
+        "--rule A",
+        "--tag t",
+    ] {
+        let (found, flag) = (notices(flags), flags.split(' ').next().unwrap());
+        assert!(found.len() == 1 && found[0].contains(flag), "{flags}: {found:?}");
+    }
+    assert!(notices("--rule A --rule=<i>")[0].contains("--rule A --rule &lt;i>"));
+}

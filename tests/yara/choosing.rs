@@ -130,6 +130,32 @@ fn names_select_rules_from_sources_and_from_a_database() {
 }
 
 #[test]
+fn a_selector_that_chooses_no_rule_is_named() {
+    let sandbox = namesakes();
+    sandbox.write("mix/r.yar", "rule A : t { condition: true } rule B { condition: A }");
+    sandbox.write("mix/other.ndb", "Typo:0:*:616273656e74\n");
+    sandbox.run("compile mix -o all.wdb").exits(0);
+    for command in
+        ["scan sample -d mix", "scan sample -d all.wdb", "compile mix -o some.wdb", "inspect mix"]
+    {
+        let unused = |flags: &str| {
+            let run = sandbox.run(&format!("{command} {flags}"));
+            let lines =
+                run.stderr.lines().filter_map(|line| line.strip_suffix(" chose no YARA rule"));
+            Vec::from_iter(lines.map(|line| line[line.find("--").unwrap()..].to_owned()))
+        };
+        assert_eq!(unused("--rule A --tag t"), [""; 0], "{command}");
+        assert_eq!(unused("--rule Typo"), ["--rule Typo"], "{command}");
+        assert_eq!(unused("--rule A --rule Typo --tag t --tag u"), ["--rule Typo", "--tag u"]);
+        assert_eq!(unused("--rule B --tag t"), ["--rule B", "--tag t"], "{command}");
+    }
+    for command in ["scan sample -d mix/r.yar", "compile mix/r.yar -o none.wdb"] {
+        let run = sandbox.run(&format!("{command} --rule Typo --tag t")).exits(2);
+        run.says("no rule in mix/r.yar is chosen by --rule Typo --tag t");
+    }
+}
+
+#[test]
 fn only_files_that_were_scanned_in_full_are_listed_as_without_a_match() {
     let sandbox = namesakes();
     sandbox.write("clean\n", "nil");

@@ -42,7 +42,7 @@ pub(super) fn run(Arguments { sources, output, fresh, compiling }: &Arguments) -
     }
     let build = |compiler: &Compiler| compiler.build_into(output, *fresh);
     let Loaded { database, manifest } =
-        Loaded::with_progress(&mut compiling.compiler(sources), build)?.with_warnings();
+        compiling.with_warnings(Loaded::with_progress(&mut compiling.compiler(sources), build))?;
     tracing::info!(
         "wrote {} to {} ({}), {} skipped",
         counted(database.signature_count(), "signature"),

@@ -46,6 +46,7 @@ pub(super) fn run(arguments: &Arguments) -> CommandResult {
     let mut compiler = arguments.compiling.compiler(&arguments.database);
     let loaded = Loaded::build(compiler.allow_empty(true))?;
     loaded.database.verify()?;
+    arguments.compiling.warn_of_unused_selectors(&loaded.database)?;
     let mut page = InspectPage { bytes: Vec::new(), heading: Palette::for_stdout().strong };
     match (&arguments.signature, arguments.format) {
         (Some(name), format) => describe(&loaded, name, format, &mut page)?,

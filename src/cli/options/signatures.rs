@@ -14,7 +14,8 @@ use crate::cli::output::counted;
 use crate::cli::terminal::ProgressLine;
 use crate::cli::{Global, compiler_subprocess};
 use crate::compile::Stage;
-use crate::database::{Envelope, Manifest};
+use crate::database::{Envelope, Manifest, RuleId};
+use crate::printable::Printable;
 use crate::reload::{Reloader, included};
 use crate::scan::walk::OwnFiles;
 use crate::{Compiler, Database, Error};
@@ -121,8 +122,8 @@ impl SignatureOptions {
                 [only] if is_compiled(only) => options.build_detached(current),
                 _ => compiler_subprocess::build(&options, current),
             }?;
-            let Loaded { database, manifest } =
-                Loaded::of(database).map_err(|error| error.to_string())?.with_warnings();
+            let loaded = options.compiling.with_warnings(Loaded::of(database));
+            let Loaded { database, manifest } = loaded.map_err(|error| error.to_string())?;
             if manifest.built_in_only {
                 first.call_once(|| {
                     tracing::warn!(
@@ -140,11 +141,17 @@ impl SignatureOptions {
     /// built so before, of which as much as possible is kept.
     pub(crate) fn build_detached(&self, current: Option<&Envelope>) -> Result<Database, String> {
         let loaded = Loaded::build(self.compiler().detached(true).update_of(current.cloned()));
+        let loaded = loaded.map_err(|error| error.with_selectors(self.selectors()));
         loaded.map(|loaded| loaded.database).map_err(|error| error.to_string())
     }
 
     pub(crate) fn load(&self) -> Result<Loaded, Error> {
-        Ok(Loaded::build(&mut self.compiler())?.with_warnings())
+        self.compiling.with_warnings(Loaded::build(&mut self.compiler()))
+    }
+
+    /// The `--rule` and `--tag` flags, if any were given.
+    pub(crate) fn selectors(&self) -> Option<String> {
+        self.compiling.selectors()
     }
 
     fn compiler(&self) -> Compiler {
@@ -207,6 +214,46 @@ impl CompilerOptions {
         }
         compiler
     }
+
+    fn selectors(&self) -> Option<String> {
+        let flags = selector_flags(&self.rule, &self.tag);
+        flags.reduce(|all, flag| format!("{all} {flag}"))
+    }
+
+    /// Logs whatever of `loaded` will not run, or adds the selectors to its error.
+    pub(crate) fn with_warnings(&self, loaded: Result<Loaded, Error>) -> Result<Loaded, Error> {
+        let loaded = loaded.map_err(|error| error.with_selectors(self.selectors()))?;
+        loaded.warn_of_skipped();
+        self.warn_of_unused_selectors(&loaded.database)?;
+        Ok(loaded)
+    }
+
+    /// A mistyped selector would otherwise leave rules out in silence.
+    pub(crate) fn warn_of_unused_selectors(&self, database: &Database) -> Result<(), Error> {
+        let (mut names, mut tags) = (self.rule.clone(), self.tag.clone());
+        for id in 0..database.catalog().rules.len() as RuleId {
+            if names.is_empty() && tags.is_empty() {
+                break;
+            }
+            if database.is_retired(id)? {
+                continue;
+            }
+            let rule = database.rule(id)?;
+            // Only a YARA rule has an origin.
+            if rule.details.origin.is_some() {
+                names.retain(|name| name[..] != rule.name[..]);
+                tags.retain(|tag| !rule.details.tags.contains(tag));
+            }
+        }
+        selector_flags(&names, &tags).for_each(|flag| tracing::warn!("{flag} chose no YARA rule"));
+        Ok(())
+    }
+}
+
+/// Each selector as it is written on the command line.
+fn selector_flags<'a>(names: &'a [String], tags: &'a [String]) -> impl Iterator<Item = String> {
+    let flags = names.iter().map(|name| ("rule", name)).chain(tags.iter().map(|tag| ("tag", tag)));
+    flags.map(|(flag, value)| format!("--{flag} {}", Printable::shortened(value.as_bytes(), 200)))
 }
 
 impl Loaded {
@@ -236,8 +283,7 @@ impl Loaded {
         Ok(Loaded { manifest: database.manifest()?, database })
     }
 
-    /// Logs whatever will not run.
-    pub(crate) fn with_warnings(self) -> Loaded {
+    fn warn_of_skipped(&self) {
         let manifest = &self.manifest;
         let malformed = manifest.skipped.iter().filter(|skipped| !skipped.unsupported);
         malformed.take(MOST_NAMED).for_each(|skipped| tracing::warn!("skipped {skipped}"));
@@ -249,7 +295,6 @@ impl Loaded {
             tracing::warn!("{note}");
         }
         tracing::debug!("loaded {}", counted(self.database.signature_count(), "signature"));
-        self
     }
 }
 

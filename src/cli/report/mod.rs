@@ -16,7 +16,7 @@ use std::sync::Mutex;
 
 use super::exit::FileError;
 use super::options::Loaded;
-use crate::scan::walk::Skip;
+use crate::scan::walk::{Skip, WalkOptions};
 use crate::sync::lock;
 use crate::{Report, ScanOptions};
 use destination::Destination;
@@ -28,6 +28,15 @@ const MATCH_BYTES: usize = 128;
 const MATCH_CONTEXT: usize = 16;
 /// How many matches a scan lists for the page to choose from.
 const MATCHES_LISTED: usize = 100;
+
+/// What the user asked to have scanned, and how.
+pub(crate) struct ScanScope<'a> {
+    pub(crate) targets: &'a [PathBuf],
+    pub(crate) walk: &'a WalkOptions,
+    /// The `--rule` and `--tag` flags, if any were given.
+    pub(crate) selectors: Option<String>,
+    pub(crate) options: &'a ScanOptions,
+}
 
 /// A report that is being collected. The scanning threads share it.
 pub(crate) struct HtmlReport {
@@ -43,16 +52,15 @@ impl HtmlReport {
     /// Fails now, and not after the scan, if the page cannot be written.
     pub(crate) fn start(
         path: &Path,
-        targets: &[PathBuf],
+        scope: &ScanScope,
         loaded: &Loaded,
-        asked: &ScanOptions,
     ) -> Result<HtmlReport, FileError> {
         let start = || {
-            let destination = Destination::new(path, targets)?;
+            let destination = Destination::new(path, scope.targets)?;
             let mut rows = RowSpool::new(destination.unnamed_file()?);
             rows.add_skipped_signatures(&loaded.manifest)?;
-            let (heading, rows) = (Heading::new(targets, loaded), Mutex::new(Some(Ok(rows))));
-            Ok(HtmlReport { destination, heading, asked: asked.clone(), rows })
+            let (heading, rows) = (Heading::new(scope, loaded), Mutex::new(Some(Ok(rows))));
+            Ok(HtmlReport { destination, heading, asked: scope.options.clone(), rows })
         };
         start().map_err(FileError::of("write the report", path))
     }

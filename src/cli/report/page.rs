@@ -8,6 +8,7 @@ use std::time::{Instant, SystemTime};
 use indicatif::{HumanBytes, HumanCount};
 use sha2::{Digest, Sha256};
 
+use super::ScanScope;
 use super::rows::{RowSpool, Totals};
 use crate::cli::options::Loaded;
 use crate::cli::output::{counted, timestamp};
@@ -35,6 +36,8 @@ const CONTROLS: &str = r#"<nav hidden><div id="views"></div><div class="filters"
 pub(super) struct Heading {
     /// The first few paths that the user named, as HTML.
     targets: String,
+    /// What the options left out, as HTML.
+    restrictions: Vec<String>,
     signatures: u64,
     skipped_signatures: u64,
     is_built_in_only: bool,
@@ -43,15 +46,17 @@ pub(super) struct Heading {
 }
 
 impl Heading {
-    pub(super) fn new(targets: &[PathBuf], Loaded { database, manifest }: &Loaded) -> Heading {
+    pub(super) fn new(scope: &ScanScope, Loaded { database, manifest }: &Loaded) -> Heading {
         const NAMED: usize = 3;
+        let targets = scope.targets;
         let name = |path: &PathBuf| {
             let text = Printable::shortened(path.as_os_str().as_bytes(), 200);
-            format!("<bdi>{}</bdi> · ", text.replace('&', "&amp;").replace('<', "&lt;"))
+            format!("<bdi>{}</bdi> · ", escaped(&text))
         };
         let rest = (targets.len() > NAMED).then(|| format!("{} more · ", targets.len() - NAMED));
         Heading {
             targets: targets.iter().take(NAMED).map(name).chain(rest).collect(),
+            restrictions: restrictions(scope),
             signatures: database.signature_count(),
             skipped_signatures: manifest.skipped_count(),
             is_built_in_only: manifest.built_in_only,
@@ -131,7 +136,43 @@ fn notices(heading: &Heading, totals: &Totals, is_partial: bool) -> impl Iterato
         unless_zero(totals.unlisted_detections, "detection", full),
         unless_zero(totals.unlisted_others, "unscanned item", "did not fit in this report."),
     ];
-    notices.into_iter().flatten()
+    notices.into_iter().flatten().chain(heading.restrictions.iter().cloned())
+}
+
+/// A notice for each option that narrows the scan and leaves no row to show for it. The reader of a
+/// report has not seen the command line.
+fn restrictions(ScanScope { walk, selectors, options, .. }: &ScanScope) -> Vec<String> {
+    let notice = |applies: bool, text: &str| applies.then(|| text.to_owned());
+    let notices = [
+        notice(
+            !options.unpack,
+            "Archives, mail and documents were not opened, and text was not normalised (--no-unpack).",
+        ),
+        notice(options.first, "The scan of each file ended at its first detection (--first)."),
+        notice(
+            !walk.include.is_empty(),
+            "In folders, only files with certain names were scanned (--include).",
+        ),
+        notice(
+            !walk.exclude.is_empty(),
+            "In folders, files with certain names were left out (--exclude).",
+        ),
+        notice(
+            walk.one_file_system,
+            "Folders on other file systems were not entered (--one-file-system).",
+        ),
+        walk.max_depth
+            .map(|depth| format!("Files below depth {depth} were left out (--max-depth).")),
+        selectors.as_ref().map(|flags| {
+            format!("Only some YARA rules were used (<bdi>{}</bdi>).", escaped(flags))
+        }),
+    ];
+    notices.into_iter().flatten().collect()
+}
+
+/// Text as it is written between tags.
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;")
 }
 
 /// How a Content-Security-Policy allows one inline text: by its SHA-256 in base64.

@@ -18,7 +18,7 @@ use crate::cli::Global;
 use crate::cli::exit::{CommandResult, Exit, OutputError, no_thread};
 use crate::cli::options::{EngineOptions, QuarantineOptions, SelectionOptions, SignatureOptions};
 use crate::cli::output::{OutputOptions, Printer, ResultLine};
-use crate::cli::report::HtmlReport;
+use crate::cli::report::{HtmlReport, ScanScope};
 use crate::quarantine::QuarantineStore;
 use crate::scan::Runtime;
 use crate::scan::process::memory_path;
@@ -116,7 +116,10 @@ pub(super) fn run(arguments: &Arguments, global: &Global) -> CommandResult {
     let mut walk = arguments.selection.walk_options(own)?;
     walk.follow_symlinks = arguments.follow_symlinks;
     let options = arguments.output.detailed(arguments.engine.scan_options());
-    let start_report = |path| HtmlReport::start(path, &arguments.targets, &loaded, &options);
+    let selectors = arguments.signatures.selectors();
+    let scope =
+        ScanScope { targets: &arguments.targets, walk: &walk, selectors, options: &options };
+    let start_report = |path| HtmlReport::start(path, &scope, &loaded);
     let run = ScanRun {
         html: arguments.report.as_deref().map(start_report).transpose()?,
         arguments,
