@@ -149,6 +149,7 @@ impl Settings {
             max_file_size: sizes.into_iter().filter_map(limit).min(),
             heuristics: self.heuristics(),
             closed: self.closed_families(),
+            alert_encrypted_zips: self.alert_encrypted || self.alert_encrypted_archive,
             certificates: !self.disable_cert_check,
             image_hashes: self.scan_image && self.scan_image_fuzzy_hash,
             ..ScanOptions::default()

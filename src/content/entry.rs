@@ -39,6 +39,8 @@ pub(crate) enum Role {
     /// A part of a VBA project.
     Vba,
     Excel4Macros,
+    /// A member that its zip marks as encrypted, whether or not it can be read.
+    EncryptedInZip,
 }
 
 impl Entry {

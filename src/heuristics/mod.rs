@@ -38,6 +38,7 @@ pub(crate) struct Alert {
 
 impl Alert {
     pub(crate) const BROKEN_EXECUTABLE: Alert = Alert::named("Heuristics.Broken.Executable");
+    pub(crate) const ENCRYPTED_ZIP: Alert = Alert::named("Heuristics.Encrypted.Zip");
 
     const fn named(name: &'static str) -> Alert {
         Alert { name, description: None }

@@ -53,6 +53,9 @@ pub(super) fn check_listed(entry: &Entry, level: Level, container: &mut Outcome)
     {
         container.alert(detection(alert, level.options()));
     }
+    if level.options().alert_encrypted_zips && entry.role == Some(Role::EncryptedInZip) {
+        container.alert(detection(Alert::ENCRYPTED_ZIP, level.options()));
+    }
 }
 
 /// A heuristic that reads a member's bytes.

@@ -2,8 +2,8 @@
 
 use super::alerts;
 use super::context::Level;
-use super::views::{SHARED_PIECE, Views};
-use crate::content::{self, Container, FileType, Kind, Prose, Source};
+use super::views::{self, SHARED_PIECE, Views};
+use crate::content::{self, Container, Encoding, FileType, Kind, NotKept, Prose, Source};
 use crate::database::Database;
 use crate::engine::{Cause, Findings, Matcher, MatcherSettings, Reason, Rereading};
 use crate::rule::{Subject, Typed};
@@ -16,11 +16,18 @@ pub(super) struct ContentType {
     pub(super) prose: Prose,
     /// Whether a `.ftm` rule has it opened as mail, even if it does not look like any.
     pub(super) is_named_mail: bool,
+    /// Whether it is HTML that is not to be normalised. ClamAV then runs the signatures for HTML
+    /// on its own bytes.
+    pub(super) is_raw_html: bool,
 }
 
 impl ContentType {
-    pub(super) const OTHER: ContentType =
-        ContentType { kind: Kind::Other, prose: Prose::None, is_named_mail: false };
+    pub(super) const OTHER: ContentType = ContentType {
+        kind: Kind::Other,
+        prose: Prose::None,
+        is_named_mail: false,
+        is_raw_html: false,
+    };
 
     /// Of the object that starts with `head`.
     pub(super) fn of(head: &[u8], level: Level) -> ContentType {
@@ -43,20 +50,32 @@ impl ContentType {
 
     fn named(file_type: FileType) -> ContentType {
         let (kind, prose) = file_type.scanned_as();
-        ContentType { kind, prose, is_named_mail: file_type.is_opened_as_mail() }
+        ContentType {
+            kind,
+            prose,
+            is_named_mail: file_type.is_opened_as_mail(),
+            is_raw_html: false,
+        }
     }
 
     /// Without views, if those are turned off.
     fn within_options(self, level: Level) -> ContentType {
-        let has_views = level.options().unpack && !level.options().closed.has(Family::Html);
-        if has_views { self } else { ContentType { prose: Prose::None, ..self } }
+        let options = level.options();
+        if options.unpack && !options.closed.has(Family::Html) {
+            return self;
+        }
+        let is_raw_html = options.unpack
+            && self.prose == Prose::Html(Encoding::Bytes)
+            && level.database().covers(Kind::HtmlView);
+        ContentType { prose: Prose::None, is_raw_html, ..self }
     }
 
     /// Whether a second look at such an object or its views may need more than their two ends.
     pub(super) fn may_be_reread(self, database: &Database) -> bool {
         let views =
             [Kind::TextView, Kind::HtmlView].into_iter().filter(|_| self.prose != Prose::None);
-        views.chain([self.kind]).any(|kind| database.plan(kind).retention.everything)
+        self.is_raw_html
+            || views.chain([self.kind]).any(|kind| database.plan(kind).retention.everything)
     }
 
     /// Whether that is as good as certain: signatures for programs read the headers of each one.
@@ -73,7 +92,7 @@ impl ContentType {
 pub(super) struct ContentScan {
     pub(super) matcher: Matcher,
     views: Views,
-    kind: Kind,
+    content_type: ContentType,
 }
 
 impl ContentScan {
@@ -86,12 +105,12 @@ impl ContentScan {
         ContentScan {
             matcher: Matcher::new(database, settings),
             views: Views::new(database, settings, most_in_memory),
-            kind: Kind::Other,
+            content_type: ContentType::OTHER,
         }
     }
 
     pub(super) fn start(&mut self, content_type: ContentType, rereading: Rereading) {
-        self.kind = content_type.kind;
+        self.content_type = content_type;
         self.matcher.start(content_type.kind, rereading);
         self.views.start(content_type.prose, rereading != Rereading::EndsOnly);
     }
@@ -121,9 +140,31 @@ impl ContentScan {
         let mut findings = self.matcher.finish(bytes, is_whole, level.surroundings());
         self.views.finish(bytes.filter(|_| is_whole), level, &mut findings);
         if let Some(bytes) = bytes.filter(|_| is_whole) {
-            alerts::check_headers(self.kind, bytes, level, &mut findings);
+            alerts::check_headers(self.content_type.kind, bytes, level, &mut findings);
+            let is_decided =
+                findings.is_allowed || level.options().first && !findings.detections.is_empty();
+            if self.content_type.is_raw_html && !is_decided {
+                self.scan_as_html_view(bytes, level, &mut findings);
+            }
         }
         findings
+    }
+
+    /// Scans a finished object again as if it were its own HTML view, and adds what that finds.
+    fn scan_as_html_view(&mut self, bytes: &dyn Source, level: Level, findings: &mut Findings) {
+        self.matcher.start(Kind::HtmlView, Rereading::Sized(bytes.size()));
+        let fed = bytes.stream(0..bytes.size(), &mut |piece| {
+            self.matcher.feed(piece);
+            level.deadline.check().is_ok()
+        });
+        let fed = fed.map_err(|error| match NotKept::inside(&error) {
+            Some(cause) => Reason::not_kept("it could not be read as HTML", &cause),
+            None => Reason::new(Cause::Failure, error),
+        });
+        let failure = fed.and(level.deadline.check().map_err(Reason::interrupted)).err();
+        let whole = failure.is_none().then_some(bytes);
+        views::merge(self.matcher.finish(whole, whole.is_some(), level.surroundings()), findings);
+        findings.reasons.extend(failure);
     }
 
     /// Scans a finished object again as each type that the `HandlerType` of one of its detections

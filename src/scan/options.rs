@@ -48,6 +48,8 @@ pub struct ScanOptions {
     pub certificates: bool,
     /// The formats that are scanned only as plain bytes, which leaves an object complete.
     pub(crate) closed: Families,
+    /// Alert on a zip with an encrypted member, even if a password opens it.
+    pub(crate) alert_encrypted_zips: bool,
 }
 
 impl Default for ScanOptions {
@@ -70,6 +72,7 @@ impl Default for ScanOptions {
             image_hashes: true,
             certificates: true,
             closed: Families::default(),
+            alert_encrypted_zips: false,
         }
     }
 }

@@ -10,12 +10,12 @@ pub(crate) enum Family {
     /// The normalised views of HTML and of text, and `data:` URIs.
     Html,
     Hwp3,
-    /// MIME, TNEF, and files that are encoded as text.
+    /// MIME, TNEF, and files that are encoded as text, apart from BinHex.
     Mail,
     Ole2,
     OneNote,
     Pdf,
-    /// Packed Windows programs, and programs inside other data.
+    /// Packed Windows programs, programs inside other data, and InstallShield's cabinets.
     Pe,
     Swf,
     XmlDocument,

@@ -59,7 +59,21 @@ pub fn listings() -> Vec<Case> {
             )
         })
     };
+    // From `genisoimage -J`: the folder `Empty`, and `Outer/Inner/file.txt` of 12 bytes.
+    let folders = on(archive!("folders.iso.gz")).lines(
+        "cdb",
+        "NAME:CL_TYPE_ISO9660:*:",
+        &[
+            "^Empty$:*:*:*:*:*:*",
+            "^Inner$:2048:2048:0:0:*:*",
+            "^OUTER$:*:*:*:*:*:*",
+            "^file.txt$:*:12:*:*:*:*",
+            "^FILE.TXT$:*:*:*:*:*:*",
+        ],
+        &["^Inner$:*:0:*:*:*:*", "^Absent$:*:*:*:*:*:*", "^.$:*:*:*:*:*:*"],
+    );
     vec![
+        folders,
         listing(archive!("listing.7z"), "7Z", &[("e", 1), ("a", 2), ("b", 3)], "0"),
         listing(archive!("listing.cab"), "MSCAB", &[("a", 0), ("e", 1), ("b", 2)], "0"),
         listing(archive!("listing.iso.gz"), "ISO9660", &[("a", 0), ("b", 0)], "480"),

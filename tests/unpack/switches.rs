@@ -3,7 +3,10 @@
 use md5::{Digest, Md5};
 
 use crate::build::documents::{self, hwp, password, xml};
-use crate::build::{archive, join, office, packers, stream, text, zip};
+use crate::build::installers::after_program;
+use crate::build::installers::install_shield::{self, COMPRESSED};
+use crate::build::{archive, encodings, join, office, packers, stream, text, zip};
+use crate::support::executables::Pe;
 use crate::support::{MARKER, Sandbox};
 
 /// A sandbox whose signature is the digest of the content that it returns, so that only an opened
@@ -27,6 +30,7 @@ fn each_switch_closes_its_own_formats_and_no_others() {
         ("archive-gzip", stream::gzip(&content)),
         ("archive-zip", zip.clone()),
         ("archive-embedded", embedded(&zip)),
+        ("archive-binhex", encodings::binhex("a", &content, b"").into_bytes()),
         ("html-uri", page.into_bytes()),
         ("hwp3-file", hwp::version3(&content, true)),
         ("mail-mime", text::mail("a", &content)),
@@ -36,10 +40,13 @@ fn each_switch_closes_its_own_formats_and_no_others() {
         ("onenote-file", documents::web_one_note(&content)),
         ("pdf-file", pdf.clone()),
         ("pdf-embedded", embedded(&pdf)),
+        ("pe-cabinet", install_shield::setup(9, COMPRESSED, &content)),
         ("xmldocs-word", xml::word(&content).into_bytes()),
     ];
     files.iter().for_each(|(name, bytes)| _ = sandbox.write(format!("files/{name}"), bytes));
-    for family in ["archive", "html", "hwp3", "mail", "ole2", "onenote", "pdf", "swf", "xmldocs"] {
+    for family in
+        ["archive", "html", "hwp3", "mail", "ole2", "onenote", "pdf", "pe", "swf", "xmldocs"]
+    {
         let run = sandbox.run(&format!("clamscan -d test.hdb --scan-{family}=no files")).exits(1);
         for (name, _) in &files {
             let is_clean = run.stdout.contains(&format!("files/{name}: OK\n"));
@@ -149,4 +156,32 @@ fn the_other_alerts_are_raised_on_request_and_only_in_formats_that_are_on() {
         run(format!("--{flag}=no")).exits(0);
         run(format!("--{flag} --scan-{family}=no")).exits(0);
     }
+}
+
+/// Holds `program` to the switches of the formats that ClamAV files where one would not expect.
+fn check_unexpected_families(program: &str) {
+    let (sandbox, content) = sandbox();
+    sandbox.write("binhex", encodings::binhex("a", &content, b""));
+    // clamscan looks for the archive straight after a program of two sections or more, and takes
+    // no file from it that ends where the program's file does.
+    let sections = vec![(".text", b"code".to_vec()), (".data", b"data".to_vec())];
+    let setup = install_shield::setup(9, COMPRESSED, &content);
+    let archive = &setup[after_program(b"").len()..];
+    sandbox
+        .write("cabinet", join(&[&Pe { sections, ..Pe::default() }.bytes(), archive, &[0; 100]]));
+    for (file, other, own) in [("binhex", "mail", "archive"), ("cabinet", "archive", "pe")] {
+        sandbox.shell(&format!("{program} -d test.hdb --scan-{other}=no {file}")).exits(1);
+        sandbox.shell(&format!("{program} -d test.hdb --scan-{own}=no {file}")).exits(0);
+    }
+}
+
+#[test]
+fn binhex_is_an_archive_and_a_cabinet_is_part_of_a_program() {
+    check_unexpected_families("weir clamscan");
+}
+
+#[test]
+#[ignore = "needs clamscan"]
+fn binhex_and_cabinets_have_the_same_switches_in_clamscan() {
+    check_unexpected_families("clamscan");
 }

@@ -90,7 +90,7 @@ impl ObjectScan {
         self.store.clear();
         self.detector = ContainerDetector::Idle;
         if level.options().unpack {
-            let ContentType { kind, prose, is_named_mail } = self.content_type;
+            let ContentType { kind, prose, is_named_mail, .. } = self.content_type;
             self.host = Host::new(kind, prose, &head[..head.len().min(HEAD_LENGTH)]);
             self.host.wants_programs = level.database().catalog().depends_on_bounds;
             self.host.is_mail_text = level.is_mail_text;

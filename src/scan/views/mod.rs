@@ -259,7 +259,7 @@ impl Views {
 }
 
 /// Adds what was `found` in a view, but for the signatures found elsewhere in the object.
-fn merge(mut found: Findings, findings: &mut Findings) {
+pub(super) fn merge(mut found: Findings, findings: &mut Findings) {
     if !found.detections.is_empty() {
         let known: HashSet<&str> = findings.detections.iter().map(|known| known.name()).collect();
         found.detections.retain(|detection| !known.contains(detection.name()));

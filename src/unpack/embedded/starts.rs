@@ -69,12 +69,14 @@ static TABLE: LazyLock<MagicTable> = LazyLock::new(|| {
     };
     add(archive::EMBEDDED, EmbeddedFormat::Archive, Family::Archive);
     add(installer::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
+    add(installer::EMBEDDED_CABINETS, EmbeddedFormat::Other, Family::Pe);
     add(package::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
     add(document::EMBEDDED_OLE2, EmbeddedFormat::Other, Family::Ole2);
     add(document::EMBEDDED_URIS, EmbeddedFormat::Other, Family::Html);
     add(disk::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
     add(stream::EMBEDDED, EmbeddedFormat::Other, Family::Archive);
     add(mail::EMBEDDED, EmbeddedFormat::Text, Family::Mail);
+    add(mail::EMBEDDED_BINHEX, EmbeddedFormat::Text, Family::Archive);
     let prefilter = MagicPrefilter::new(&Vec::from_iter(magics.iter().map(|magic| magic.bytes)));
     let largest_offset = magics.iter().map(|magic| magic.offset).max().unwrap_or(0);
     MagicTable { magics, prefilter, largest_offset }

@@ -20,11 +20,8 @@ pub(super) static EMBEDDED: &[Embedded] = &[
     nsis::INSTALLER,
     auto_it::SCRIPT,
     auto_it::OLD_SCRIPT,
-    install_shield::NARROW_PLAIN_ARCHIVE,
-    install_shield::WIDE_PLAIN_ARCHIVE,
     install_shield::ENCODED_ARCHIVE,
     install_shield::SETUP_STREAM,
-    install_shield::CABINET,
     py_installer::BOOTLOADER,
     py_installer::COOKIE,
     py_installer::PYZ,
@@ -36,6 +33,14 @@ pub(super) static EMBEDDED: &[Embedded] = &[
     unopened::INSTALL_SHIELD_3,
     unopened::SETUP_FACTORY_7,
     unopened::SETUP_FACTORY_8,
+];
+
+/// InstallShield's cabinets and the archives that hold them, which ClamAV opens as a part of the
+/// Windows program that they follow.
+pub(super) static EMBEDDED_CABINETS: &[Embedded] = &[
+    install_shield::NARROW_PLAIN_ARCHIVE,
+    install_shield::WIDE_PLAIN_ARCHIVE,
+    install_shield::CABINET,
 ];
 
 /// Scans the end of a program, from the magic number that led to its archive up to that archive.

@@ -9,7 +9,11 @@ use crate::unpack::{
     Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking, codec,
 };
 
+/// uuencode and yEnc.
 pub(in crate::unpack) struct Inline;
+
+/// It is a format apart because ClamAV counts it among the archives, and not as mail.
+pub(in crate::unpack) struct BinHex;
 
 pub(super) const LONGEST_LINE: usize = 1024;
 const YENC: &[u8] = b"=ybegin ";
@@ -20,11 +24,21 @@ impl Format for Inline {
     }
 
     fn recognises(&self, head: &[u8]) -> bool {
-        file_name(head).is_some() || head.starts_with(YENC) || head.starts_with(binhex::BANNER)
+        file_name(head).is_some() || head.starts_with(YENC)
     }
 
     fn opener(&self) -> Opener {
         Opener::Seeking(Seeking::new(open_first))
+    }
+}
+
+impl Format for BinHex {
+    fn recognises(&self, head: &[u8]) -> bool {
+        head.starts_with(binhex::BANNER)
+    }
+
+    fn opener(&self) -> Opener {
+        Inline.opener()
     }
 }
 
@@ -35,7 +49,7 @@ pub(super) fn starts(bytes: &[u8]) -> bool {
     let is_uuencoded =
         |line: &[u8]| line.trim_ascii_end().iter().all(|byte| (b' '..=b'`').contains(byte));
     match first {
-        _ if !Inline.recognises(first) || second.is_empty() => false,
+        _ if !(Inline.recognises(first) || BinHex.recognises(first)) || second.is_empty() => false,
         _ if first.starts_with(b"begin ") => is_uuencoded(second),
         _ if first.starts_with(YENC) => yenc_number(first, b" size=").is_some(),
         _ => true,

@@ -17,6 +17,7 @@ pub(super) use mime::Mime;
 pub(super) static FORMATS: &[&dyn Format] = &[
     &tnef::Tnef,
     &inline::Inline,
+    &inline::BinHex,
     &mime::Multipart,
     &calendar::Calendar,
     &cms::Cms,
@@ -32,13 +33,15 @@ pub(super) static EMBEDDED: &[Embedded] = &[
         starts: inline::starts,
         open: inline::open_first,
     },
-    Embedded {
-        magic: b"BinHex",
-        magic_offset: 34,
-        starts: inline::starts,
-        open: inline::open_first,
-    },
     // The rarest part of `Content-Transfer-Encoding`, in its usual spellings.
     Embedded { magic: b"r-Enc", magic_offset: 15, starts: stray::starts, open: stray::open },
     Embedded { magic: b"r-enc", magic_offset: 15, starts: stray::starts, open: stray::open },
 ];
+
+/// Like those, but ClamAV counts it among the archives.
+pub(super) static EMBEDDED_BINHEX: &[Embedded] = &[Embedded {
+    magic: b"BinHex",
+    magic_offset: 34,
+    starts: inline::starts,
+    open: inline::open_first,
+}];

@@ -4,6 +4,7 @@ mod actions;
 mod output;
 mod peer;
 mod signatures;
+mod switches;
 mod walk;
 
 use std::io::Write;

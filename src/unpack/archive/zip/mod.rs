@@ -11,7 +11,7 @@ mod password;
 use std::collections::BTreeMap;
 
 use super::ANOTHER_VOLUME;
-use crate::content::Container;
+use crate::content::{Container, Role};
 use crate::unpack::fields::Fields;
 use crate::unpack::limits::Overlap;
 use crate::unpack::{Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
@@ -180,7 +180,6 @@ impl Archive<'_> {
         sure: bool,
     ) -> Result<u64> {
         let mut cursor = self.region.from(data).cursor();
-        let entry = Entry { is_indexed: !self.is_carving, ..header.entry(self.container) };
         let certain = self.certain;
         // Android ignores the flag, so it is set to keep scanners out. Only failure proves it.
         let judge = |problem: Problem| match problem.is_in_content() {
@@ -191,6 +190,9 @@ impl Archive<'_> {
         };
         let mut is_sound = true;
         let keys = password::find(header, self.region.from(data), members.budget);
+        let is_encrypted = header.is_encrypted() && (sure || matches!(keys, Ok(Some(_))));
+        let role = is_encrypted.then_some(Role::EncryptedInZip);
+        let entry = Entry { is_indexed: !self.is_carving, role, ..header.entry(self.container) };
         match keys.and_then(|keys| content::open(header, keys, &mut cursor, members.budget)) {
             Ok(content) => {
                 let add = |members: &mut Members| {

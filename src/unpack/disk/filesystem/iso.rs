@@ -11,7 +11,7 @@ use crate::unpack::disk::volume::Volume;
 use crate::unpack::fields::{Fields, join_path, utf16};
 use crate::unpack::input::Pull;
 use crate::unpack::problem::Limit;
-use crate::unpack::{Input, Problem, Region, Result};
+use crate::unpack::{Entry, Input, Problem, Region, Result};
 
 pub(in crate::unpack::disk) const BLOCK: u64 = 2048;
 pub(in crate::unpack::disk) const FIRST_DESCRIPTOR: u64 = 16 * BLOCK;
@@ -188,8 +188,13 @@ impl IsoTree {
             if record[record::INTERLEAVE_GAP] != 0 {
                 volume.members.note(Problem::unsupported("a file in scattered parts"));
             }
+            let is_self_or_parent = matches!(stored_name(&record), [0 | 1]);
+            if !is_self_or_parent {
+                // ClamAV shows `.cdb` signatures the folders and files of every tree, with no path.
+                let listed = Entry::new(Container::Iso, self.plain_name(&record));
+                volume.members.list(&listed.sized(extent.size))?;
+            }
             if record[record::FLAGS] & record::IS_DIRECTORY != 0 {
-                let is_self_or_parent = matches!(stored_name(&record), [0 | 1]);
                 if !is_self_or_parent {
                     walk.push(path, extent)?;
                 }
@@ -205,13 +210,21 @@ impl IsoTree {
 
     /// The best name that a record has, without a version such as `;1`.
     fn name(&self, record: &[u8]) -> Vec<u8> {
-        let mut name = match (self.is_joliet, rock_ridge_name(record)) {
-            (true, _) => utf16(stored_name(record), u16::from_be_bytes).into(),
-            (false, name) if !name.is_empty() => return name,
-            (false, _) => stored_name(record).to_vec(),
+        let mut name = if self.is_joliet { Vec::new() } else { rock_ridge_name(record) };
+        if name.is_empty() {
+            name = self.plain_name(record);
+            name.pop_if(|last| *last == b'.');
+        }
+        name
+    }
+
+    /// The name in a record's own field, without its version.
+    fn plain_name(&self, record: &[u8]) -> Vec<u8> {
+        let mut name: Vec<u8> = match self.is_joliet {
+            true => utf16(stored_name(record), u16::from_be_bytes).into(),
+            false => stored_name(record).to_vec(),
         };
         name.truncate(memchr::memrchr(b';', &name).unwrap_or(name.len()));
-        name.pop_if(|last| *last == b'.');
         name
     }
 }

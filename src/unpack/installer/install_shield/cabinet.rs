@@ -18,7 +18,9 @@ use crate::unpack::codec::blocks;
 use crate::unpack::fields::{Fields, number};
 use crate::unpack::input::Exactly;
 use crate::unpack::limits::Overlap;
-use crate::unpack::{Embedded, Entry, Format, Members, Opener, Problem, Region, Result, Seeking};
+use crate::unpack::{
+    Embedded, Entry, Family, Format, Members, Opener, Problem, Region, Result, Seeking,
+};
 
 /// One file of a set, without the others.
 pub(in crate::unpack::installer) struct Cabinet;
@@ -37,6 +39,10 @@ const PARTS: usize = 36;
 const IN_ANOTHER_VOLUME: Problem = Problem::unsupported("a file in another volume");
 
 impl Format for Cabinet {
+    fn family(&self) -> Family {
+        Family::Pe
+    }
+
     fn recognises(&self, head: &[u8]) -> bool {
         starts(head)
     }
