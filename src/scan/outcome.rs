@@ -41,10 +41,15 @@ impl Outcome {
         self.detections.is_empty() && self.alerts.is_empty() && self.omissions.is_empty()
     }
 
-    /// Whether `other` has every signature that this has, and at least as many omissions.
+    /// Whether `other` has every detection, alert and omission that this has, in the same member.
     pub(super) fn has_no_more_than(&self, other: &Outcome) -> bool {
-        let is_shared = |ours: &Detection| other.detections.iter().any(|it| it.name == ours.name);
-        self.detections.iter().all(is_shared) && self.omissions.len() <= other.omissions.len()
+        let are_among = |ours: &[Detection], theirs: &[Detection]| {
+            let theirs: HashSet<_> = theirs.iter().map(|it| (it.key(), &it.member)).collect();
+            ours.iter().all(|it| theirs.contains(&(it.key(), &it.member)))
+        };
+        are_among(&self.detections, &other.detections)
+            && are_among(&self.alerts, &other.alerts)
+            && self.omissions.iter().all(|omission| other.omissions.contains(omission))
     }
 
     /// Forgets all that was found, because the object is known to be harmless.
@@ -212,5 +217,34 @@ impl Outcome {
                 }
             });
         Report { size: self.size, detections: self.detections, reasons: reasons.collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn outcomes_are_compared_by_what_was_found_and_where() {
+        let changes: [fn(&mut Outcome); 7] = [
+            |it| it.detect(Detection::named("A")),
+            |it| it.detect(Detection::named("B")),
+            |it| it.detect(Detection { member: vec![b"m".into()], ..Detection::named("A") }),
+            |it| it.alert(Detection::named("A")),
+            |it| it.alert(Detection::named("B")),
+            |it| it.note(Reason::new(Cause::Limit, "one")),
+            |it| it.note(Reason::new(Cause::Limit, "another")),
+        ];
+        let outcomes = changes.map(|change| {
+            let mut outcome = Outcome::default();
+            change(&mut outcome);
+            outcome
+        });
+        for (row, ours) in outcomes.iter().enumerate() {
+            assert!(Outcome::default().has_no_more_than(ours));
+            for (column, theirs) in outcomes.iter().enumerate() {
+                assert_eq!(ours.has_no_more_than(theirs), row == column, "{row} {column}");
+            }
+        }
     }
 }

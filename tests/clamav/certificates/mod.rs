@@ -1,5 +1,6 @@
 //! `.crb` and `.cat` files: whose programs pass, whose are reported, and what earns no trust.
 
+mod altered;
 mod rows;
 
 use std::io::Write;
@@ -42,7 +43,7 @@ impl Row {
         self
     }
 
-    /// For the differences that docs/clamav.md lists.
+    /// For the differences that docs/certificates.md lists.
     fn but_clamscan_finds(self, found_by_clamscan: &'static str) -> Row {
         Row { found_by_clamscan, ..self }
     }
@@ -132,13 +133,32 @@ fn check(row: &Row) {
     }
 }
 
+/// The names in the output of either `clamscan`, exactly as they are printed.
+fn printed(output: &str) -> String {
+    assert!(output.contains("sample: "), "{output}");
+    sorted(output.lines().filter_map(|line| line.split_once("sample: ")?.1.strip_suffix(" FOUND")))
+}
+
+/// How `clamscan` spells these names. That of a blocked certificate alone has no suffix.
+fn spelled(names: &str) -> String {
+    let spell = |name| match name {
+        "Blocked" => name.to_owned(),
+        _ => format!("{name}.UNOFFICIAL"),
+    };
+    Vec::from_iter(names.split_whitespace().map(spell)).join(" ")
+}
+
 fn clamscan(sandbox: &Sandbox) -> String {
-    let run =
-        sandbox.command("clamscan").args(["-z", "--no-summary", "-d", "db", "sample"]).finish();
-    assert!(run.stdout.contains("sample: "), "{}", run.stderr);
-    let found =
-        run.stdout.lines().filter_map(|line| line.strip_prefix("sample: ")?.strip_suffix(" FOUND"));
-    sorted(found.map(|name| name.trim_end_matches(".UNOFFICIAL")))
+    let arguments = ["-z", "--no-summary", "-d", "db", "sample"];
+    printed(&sandbox.command("clamscan").args(arguments).finish().stdout)
+}
+
+#[test]
+fn a_blocked_certificate_is_printed_as_clamscan_prints_it() {
+    let [.., publisher] = parties();
+    let sandbox = row("", publisher.sign(&program(MARK)), &blocking(&publisher), "").sandbox();
+    let output = sandbox.run("clamscan -z --no-summary -d db sample").exits(1).lines().join("\n");
+    assert_eq!(printed(&output), "Blocked Mark.UNOFFICIAL");
 }
 
 #[test]
@@ -150,7 +170,7 @@ fn in_weir() {
 #[ignore = "needs clamscan"]
 fn in_clamscan() {
     rows().for_each(|row| {
-        assert_eq!(clamscan(&row.sandbox()), row.found_by_clamscan, "{}", row.what)
+        assert_eq!(clamscan(&row.sandbox()), spelled(row.found_by_clamscan), "{}", row.what)
     });
 }
 
@@ -253,7 +273,7 @@ fn programs_that_osslsigncode_has_signed() {
         assert_eq!(clamscan(&sandbox), "", "{options}");
         sandbox.shell("printf x | dd of=sample bs=1 seek=1200 conv=notrunc").exits(0);
         sandbox.run("scan -d db sample").exits(1);
-        assert_eq!(clamscan(&sandbox), "Mark", "{options}");
+        assert_eq!(clamscan(&sandbox), spelled("Mark"), "{options}");
     }
     sandbox.shell(&format!("{sign} -in plain -addUnauthenticatedBlob")).exits(0);
     sandbox.run("scan -d db sample").exits(1);

@@ -25,8 +25,10 @@ fn trusted() -> Vec<Row> {
         by("by the root", rules.clone(), ""),
         by("by the authority between", trusting(&middle), ""),
         by("by its own certificate", publisher.rule("A", true, "1;0;1"), ""),
-        by("hashes and YARA rules are overruled", rules.clone(), "")
+        by("a hash takes in unsigned bytes", rules.clone(), "Hash Mark")
             .with("a.hsb", hash)
+            .but_clamscan_finds(""),
+        by("YARA rules are overruled", rules.clone(), "")
             .with("a.yar", "rule Start { strings: $a = \"MZ\" condition: $a at 0 }"),
         row("64 bits", publisher.sign(&wide.bytes()), &rules, ""),
         row("what it holds is overruled", publisher.sign(&dropper), &rules, ""),
@@ -160,7 +162,7 @@ fn catalogued() -> Vec<Row> {
 }
 
 pub fn rows() -> impl Iterator<Item = Row> {
-    [trusted, blocked, forged, with_hidden_data, expired, catalogued]
+    [trusted, blocked, forged, with_hidden_data, expired, catalogued, super::altered::rows]
         .into_iter()
         .flat_map(|rows| rows())
 }

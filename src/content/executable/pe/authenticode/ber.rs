@@ -3,14 +3,17 @@
 //! It is lenient on purpose: strict DER parsers refuse certificates that Windows and YARA accept.
 
 pub(super) const BOOLEAN: u8 = 0x01;
+pub(super) const INTEGER: u8 = 0x02;
 pub(super) const BIT_STRING: u8 = 0x03;
 pub(super) const OCTET_STRING: u8 = 0x04;
+pub(super) const NULL: u8 = 0x05;
 pub(super) const OBJECT_IDENTIFIER: u8 = 0x06;
 const UTC_TIME: u8 = 0x17;
 pub(super) const SEQUENCE: u8 = 0x30;
 pub(super) const SET: u8 = 0x31;
 pub(super) const CONTEXT_0: u8 = 0xa0;
 pub(super) const CONTEXT_1: u8 = 0xa1;
+pub(super) const CONTEXT_2: u8 = 0xa2;
 pub(super) const CONTEXT_3: u8 = 0xa3;
 /// `[0]` around bytes rather than around other elements.
 pub(super) const PRIMITIVE_0: u8 = 0x80;

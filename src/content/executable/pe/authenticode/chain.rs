@@ -103,7 +103,7 @@ impl<'r> Verifier<'r> {
     ///
     /// That is at the time of the countersignature, which must itself be trusted, or else now.
     pub(super) fn trusts(&self, signed: &SignedData, content_type: &str) -> bool {
-        let is_blocked = |it| rules_for(it, self.rules).any(|rule| !rule.is_trusted);
+        let is_blocked = |it| rules_for(&it, self.rules).any(|rule| !rule.is_trusted);
         let was_valid = || {
             let certificate = self.signer(signed, content_type, Purpose::Code)?.certificate;
             let time = match signed.signer?.unsigned_values(COUNTERSIGNATURE).first() {
@@ -116,7 +116,7 @@ impl<'r> Verifier<'r> {
             };
             Some(certificate.is_valid_at(time))
         };
-        !signed.certificates.iter().any(is_blocked) && was_valid() == Some(true)
+        !signed.every_certificate().any(is_blocked) && was_valid() == Some(true)
     }
 
     /// The signer of `signed`, if trusted. Whether the certificate was valid is not looked at.
@@ -164,8 +164,8 @@ impl<'r> Verifier<'r> {
         (certificate.usages().allow(purpose) && self.may_verify()).then_some(())?;
         proof(&certificate).filter(Proof::holds)?;
         let mut covered = self.issuers(&certificate, certificates, purpose, &mut Vec::new());
-        if is_listed {
-            covered.get_or_insert_default();
+        if covered.is_none() && is_listed && !self.is_altered(&certificate, certificates) {
+            covered = Some(Vec::new());
         }
         let mut covered = covered?;
         covered.extend([info.signed?.encoding, info.signature]);
@@ -178,6 +178,31 @@ impl<'r> Verifier<'r> {
             }
         }
         Some(TrustedSigner { certificate, covered })
+    }
+
+    /// Whether the key of the issuer that `certificate` names is at hand, and has not signed it.
+    ///
+    /// A rule states no dates or usages of a certificate, so only its issuer vouches for them. Anyone
+    /// can add to the `others`, which therefore count only if no rule has the issuer's name.
+    fn is_altered(&self, certificate: &X509, others: &[X509]) -> bool {
+        let issuer = sha1(certificate.issuer.content);
+        let mut keys = Vec::new();
+        for rule in self.rules.iter().filter(|rule| rule.is_trusted && rule.subject[..] == issuer) {
+            let key = |exponent| PublicKey::Rsa { modulus: &rule.modulus, exponent };
+            keys.extend([key(USUAL_EXPONENT), key(&rule.exponent)]);
+        }
+        if keys.is_empty() {
+            let is_issuer = |other: &&X509| {
+                other.subject.content == certificate.issuer.content
+                    && certificate.may_have_key_of(other)
+            };
+            keys.extend(others.iter().filter(is_issuer).filter_map(X509::key));
+        }
+        let is_signed = |message: Message| {
+            keys.iter()
+                .any(|key| self.may_verify() && key.has_signed(&message, certificate.signature))
+        };
+        !keys.is_empty() && !certificate.message().is_some_and(is_signed)
     }
 
     /// The signed parts of `certificate` and of those above it, if they lead to a trusted issuer.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use object::pe::{IMAGE_NT_OPTIONAL_HDR64_MAGIC, IMAGE_NT_SIGNATURE};
 
+use super::ber::BerElement;
 use crate::content::executable::Reader;
 
 /// Where the DOS header has the offset of the PE header.
@@ -22,7 +23,7 @@ const ENTRY_HEADER: u64 = 8;
 /// Revision 2.0, and the type for PKCS #7 signed data.
 const AUTHENTICODE: [u8; 4] = [0, 2, 2, 0];
 /// No more of a certificate table is read.
-const MAX_TABLE: u64 = 16 << 20;
+pub(super) const MAX_TABLE: u64 = 16 << 20;
 
 /// The layout of a PE file, as far as signing goes. Reading it allocates nothing.
 pub(crate) struct Image {
@@ -70,6 +71,15 @@ impl Image {
         is_in_file.then_some([0..self.checksum, self.checksum + 4..self.directory_entry, rest])
     }
 
+    /// Where the bytes lie that neither the digest nor a signer covers, given the `uncovered` ranges
+    /// of [`Image::final_table`]. They are in order, and there are none without a table.
+    pub(super) fn unsigned_ranges(&self, uncovered: &[Range<usize>]) -> Vec<Range<u64>> {
+        let Some(table) = &self.table else { return Vec::new() };
+        let start = table.start + ENTRY_HEADER;
+        let inside = uncovered.iter().map(|it| start + it.start as u64..start + it.end as u64);
+        [self.checksum..self.checksum + 4, table.start..start].into_iter().chain(inside).collect()
+    }
+
     /// The content of the table's first entry, however long the table itself is said to be.
     pub(super) fn first_entry(&self, reader: &Reader) -> Option<Vec<u8>> {
         let table = self.table.as_ref()?;
@@ -84,8 +94,11 @@ impl Image {
     pub(super) fn final_table(&self, reader: &Reader) -> Option<Vec<u8>> {
         let table = self.table.as_ref().filter(|table| table.end == reader.size())?;
         let size = Some(table.end - table.start).filter(|&size| size <= MAX_TABLE)?;
-        reader.u32_le(table.start).filter(|&length| u64::from(length) <= size)?;
+        let length = u64::from(reader.u32_le(table.start)?).checked_sub(ENTRY_HEADER)?;
         reader.get::<[u8; 4]>(table.start + 4).filter(|&kind| kind == AUTHENTICODE)?;
-        reader.array(table.start + ENTRY_HEADER, (size - ENTRY_HEADER) as usize)
+        let bytes = reader.array(table.start + ENTRY_HEADER, (size - ENTRY_HEADER) as usize)?;
+        // An entry that ends within its signature would keep blocked certificates from being seen.
+        BerElement::parse(bytes.get(..length as usize)?)?;
+        Some(bytes)
     }
 }

@@ -20,6 +20,7 @@ mod image;
 mod key;
 mod listing;
 mod names;
+mod shape;
 mod signed_data;
 mod trust;
 mod x509;

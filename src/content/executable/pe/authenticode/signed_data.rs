@@ -1,7 +1,8 @@
 //! PKCS #7 signed data (RFC 2315), which signatures, timestamps and catalogs all are.
 
-use super::ber::{BerElement, CONTEXT_0, CONTEXT_1, OCTET_STRING, PRIMITIVE_0, SEQUENCE, SET};
+use super::ber::{BerElement, CONTEXT_0, CONTEXT_1, OCTET_STRING, PRIMITIVE_0, SET};
 use super::key::{Message, Proof};
+use super::shape::{self, Role};
 use super::x509::X509;
 use super::{DigestAlgorithm, certificate};
 
@@ -23,14 +24,13 @@ pub(super) const NESTED_SIGNATURE: &str = "1.3.6.1.4.1.311.2.4.1";
 
 /// No more signatures than this are read of one file.
 pub(super) const MAX_SIGNATURES: usize = 64;
-const MAX_CERTIFICATES: usize = 256;
+pub(super) const MAX_CERTIFICATES: usize = 256;
 const MAX_ATTRIBUTES: usize = 64;
-const MAX_ATTRIBUTE_VALUES: usize = 16;
+pub(super) const MAX_ATTRIBUTE_VALUES: usize = 16;
 
 /// Some content, its signer, and certificates that may help to know the signer.
 pub(super) struct SignedData<'a> {
     envelope: BerElement<'a>,
-    body: BerElement<'a>,
     content_info: BerElement<'a>,
     pub(super) certificates: Vec<X509<'a>>,
     /// Authenticode allows only one.
@@ -41,12 +41,10 @@ impl<'a> SignedData<'a> {
     /// Reads the `ContentInfo` around signed data.
     pub(super) fn parse(envelope: BerElement<'a>) -> Option<SignedData<'a>> {
         let body = content(envelope, SIGNED_DATA)?;
-        let listed = body.find(CONTEXT_0).into_iter().flat_map(BerElement::children);
         Some(SignedData {
             envelope,
-            body,
             content_info: body.child(2)?,
-            certificates: listed.take(MAX_CERTIFICATES).filter_map(X509::parse).collect(),
+            certificates: listed(body).take(MAX_CERTIFICATES).filter_map(X509::parse).collect(),
             signer: signers(body).and_then(|signers| SignerInfo::parse(signers.child(0)?)),
         })
     }
@@ -79,19 +77,33 @@ impl<'a> SignedData<'a> {
         all.take(MAX_SIGNATURES).flatten()
     }
 
-    /// Whether it has the parts that Authenticode has, and nothing beside or between them.
-    pub(super) fn is_tidy(&self) -> bool {
-        let holds_one = |element: Option<BerElement>| element.is_some_and(|it| it.is_filled_by(1));
-        let list = self.body.find(CONTEXT_0);
-        self.envelope.is_filled_by(2)
-            && holds_one(self.envelope.child(1))
-            && self.body.is_filled_by(6)
-            && self.content_info.is_filled_by(2)
-            && holds_one(self.content_info.child(1))
-            && list.is_none_or(|list| list.is_filled_by(MAX_CERTIFICATES))
-            && holds_one(signers(self.body))
-            && self.signer.is_some_and(|signer| signer.is_tidy())
+    /// The certificates of this and of all the signatures nested in it, however many there are.
+    pub(super) fn every_certificate(&self) -> impl Iterator<Item = X509<'a>> {
+        let mut pending = Vec::from_iter(content(self.envelope, SIGNED_DATA));
+        let lists = std::iter::from_fn(move || {
+            let body = pending.pop()?;
+            let signers = signers(body).into_iter().flat_map(BerElement::children);
+            let nested = signers
+                .filter_map(|signer| signer.find(CONTEXT_1))
+                .flat_map(BerElement::children)
+                .filter(|attribute| attribute.identifier().as_deref() == Some(NESTED_SIGNATURE))
+                .filter_map(|attribute| attribute.find(SET))
+                .flat_map(BerElement::children);
+            pending.extend(nested.filter_map(|envelope| content(envelope, SIGNED_DATA)));
+            Some(listed(body))
+        });
+        lists.flatten().filter_map(X509::parse)
     }
+
+    /// See [`shape::is_exact`].
+    pub(super) fn has_exact_shape(&self, role: Role) -> bool {
+        shape::is_exact(self.envelope, role)
+    }
+}
+
+/// The entries in the list of certificates.
+fn listed(body: BerElement<'_>) -> impl Iterator<Item = BerElement<'_>> {
+    body.find(CONTEXT_0).into_iter().flat_map(BerElement::children)
 }
 
 fn signers(body: BerElement<'_>) -> Option<BerElement<'_>> {
@@ -106,7 +118,6 @@ fn content<'a>(info: BerElement<'a>, oid: &str) -> Option<BerElement<'a>> {
 /// Who has signed, the signature, and the attributes that go with it.
 #[derive(Clone, Copy)]
 pub(super) struct SignerInfo<'a> {
-    whole: BerElement<'a>,
     /// The certificate's issuer and serial number, or the identifier of its key.
     pub(super) identity: BerElement<'a>,
     pub(super) digest_algorithm: BerElement<'a>,
@@ -118,7 +129,6 @@ pub(super) struct SignerInfo<'a> {
 impl<'a> SignerInfo<'a> {
     pub(super) fn parse(whole: BerElement<'a>) -> Option<SignerInfo<'a>> {
         Some(SignerInfo {
-            whole,
             identity: whole.child(1)?,
             digest_algorithm: whole.child(2)?,
             signed: whole.find(CONTEXT_0),
@@ -186,19 +196,6 @@ impl<'a> SignerInfo<'a> {
         (self.message_digest()?.content == algorithm.of(&[content])).then_some(())?;
         // The attributes were signed with the tag of a set, and not with the one that they have here.
         Some(Message::of(algorithm, &[&[SET], &self.signed?.encoding[1..]]))
-    }
-
-    /// Whether all of it is read: any unsigned attributes are known ones, each there once.
-    fn is_tidy(&self) -> bool {
-        let known = [COUNTERSIGNATURE, TIMESTAMP, NESTED_SIGNATURE];
-        let count = known.iter().filter(|oid| !self.unsigned_values(oid).is_empty()).count();
-        let is_whole = |attribute: BerElement| {
-            attribute.tag == SEQUENCE
-                && attribute.is_filled_by(2)
-                && attribute.find(SET).is_some_and(|set| set.is_filled_by(MAX_ATTRIBUTE_VALUES))
-        };
-        self.whole.is_filled_by(6 + usize::from(self.unsigned.is_some()))
-            && self.unsigned.is_none_or(|it| it.is_filled_by(count) && it.children().all(is_whole))
     }
 }
 

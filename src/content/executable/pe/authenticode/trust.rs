@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::catalog::Digested;
 use super::chain::{Verifier, rules_for};
+use super::image::MAX_TABLE;
 use super::signed_data::{DigestInfo, INDIRECT_DATA, SignedData};
 use super::{CertificateRule, DigestAlgorithm, Image, SecurityCatalog, coverage};
 use crate::budget::Deadline;
@@ -31,8 +32,10 @@ pub(crate) struct TrustStore {
 pub(crate) struct Unsigned {
     /// The file's headers, which are signed, and which signatures for programs may need to see.
     pub(crate) headers: Vec<u8>,
-    /// Empty unless the file has a certificate table.
+    /// Those of the certificate table, one run after another. Empty if the file has none.
     pub(crate) bytes: Vec<u8>,
+    /// Where in the file they lie, and the checksum and the table's header too, in order.
+    pub(crate) ranges: Vec<Range<u64>>,
 }
 
 impl TrustStore {
@@ -71,21 +74,29 @@ impl TrustStore {
 
     /// The rules that block a certificate in one of the file's signatures. As in ClamAV, it is
     /// enough that the certificate is there, so nothing is verified and the file is not hashed.
-    pub(crate) fn blocking(&self, file: &dyn Source) -> io::Result<Vec<&CertificateRule>> {
+    ///
+    /// A signature that is too long to read is an error of the kind `FileTooLarge`.
+    pub(crate) fn blocking(
+        &self,
+        file: &dyn Source,
+        deadline: &Deadline,
+    ) -> io::Result<Vec<&CertificateRule>> {
         if self.rules.iter().all(|rule| rule.is_trusted) {
             return Ok(Vec::new());
         }
         let reader = Reader::new(file);
         let bytes = Image::read(&reader).and_then(|image| image.first_entry(&reader));
         let first = bytes.as_deref().and_then(SignedData::read);
+        if first.is_none() && bytes.as_ref().is_some_and(|it| it.len() as u64 == MAX_TABLE) {
+            let text = format!("the program's signature is longer than {} MiB", MAX_TABLE >> 20);
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, text));
+        }
         let mut blocking: Vec<&CertificateRule> = Vec::new();
-        for signed in first.into_iter().flat_map(SignedData::with_nested) {
-            for certificate in &signed.certificates {
-                let rule = rules_for(certificate, &self.rules).find(|rule| !rule.is_trusted);
-                let is_new =
-                    |rule: &&CertificateRule| blocking.iter().all(|it| it.name != rule.name);
-                blocking.extend(rule.filter(is_new));
-            }
+        for certificate in first.iter().flat_map(SignedData::every_certificate) {
+            deadline.check().map_err(io::Error::other)?;
+            let rule = rules_for(&certificate, &self.rules).find(|rule| !rule.is_trusted);
+            let is_new = |rule: &&CertificateRule| blocking.iter().all(|it| it.name != rule.name);
+            blocking.extend(rule.filter(is_new));
         }
         reader.checked(blocking)
     }
@@ -126,9 +137,13 @@ impl TrustStore {
         }
         let mut unsigned = Unsigned::default();
         if image.table.is_some() {
-            let Some(bytes) = coverage::uncovered(&table, &verifier) else { return Ok(None) };
+            let Some(uncovered) = coverage::uncovered(&table, &verifier) else { return Ok(None) };
             let headers = file.read(0, image.headers_end.min(LONGEST_HEADERS) as usize)?;
-            unsigned = Unsigned { headers: headers.into_owned(), bytes };
+            unsigned = Unsigned {
+                headers: headers.into_owned(),
+                ranges: image.unsigned_ranges(&uncovered),
+                bytes: uncovered.into_iter().flat_map(|range| &table[range]).copied().collect(),
+            };
         }
         if let Some(claim) = claim
             && let Some(algorithm) = DigestAlgorithm::named(claim.algorithm)
