@@ -30,5 +30,5 @@ pub(crate) use space::SpoolSpace;
 pub(crate) use spool::{NotKept, Spool};
 pub(crate) use typing::{
     FileType, HEAD_LENGTH, MarkupWatch, Prose, WINDOW as TYPING_WINDOW, classify, has_magic,
-    has_mail_headers, is_plain, starts_like_mail,
+    has_mail_headers, is_plain,
 };

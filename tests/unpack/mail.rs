@@ -182,6 +182,12 @@ fn text_that_only_looks_like_a_header_is_no_mail() {
 }
 
 #[test]
+fn a_sender_or_a_relay_alone_makes_a_mail_as_in_clamav() {
+    holds_marker(format!("From: a\n\n{MARKER}\n").as_bytes(), "(part 1)");
+    holds_marker(format!("Received: a\n\n{MARKER}\n").as_bytes(), "(part 1)");
+}
+
+#[test]
 fn tnef_has_attachments_as_attributes_and_as_properties() {
     let title = (2, 0x1_8010, &b"a.bin\0"[..]);
     holds_payload(

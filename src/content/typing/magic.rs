@@ -112,8 +112,3 @@ pub(super) fn look_up(window: &[u8]) -> Option<(Kind, Prose)> {
     };
     Some((kind, Prose::None))
 }
-
-/// Whether `head` opens with one of the headers that make ClamAV take it for mail.
-pub(crate) fn starts_like_mail(head: &[u8]) -> bool {
-    MAIL.iter().any(|start| head.starts_with(start))
-}

@@ -11,7 +11,6 @@ use memchr::memmem;
 
 use super::{Encoding, Kind};
 pub(crate) use file_type::FileType;
-pub(crate) use magic::starts_like_mail;
 pub(crate) use markup::MarkupWatch;
 
 /// How many leading bytes typing looks at. Pass that many, or the whole of a shorter object.

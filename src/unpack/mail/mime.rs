@@ -7,7 +7,7 @@ use super::header::{
     split_field,
 };
 use super::inline::{self, Inline, LONGEST_LINE};
-use crate::content::{Container, Role, has_mail_headers, starts_like_mail};
+use crate::content::{Container, Role, has_mail_headers};
 use crate::unpack::document::Pdf;
 use crate::unpack::fields::{Fields, starts_with_any_case};
 use crate::unpack::input::Pull;
@@ -25,6 +25,8 @@ const MOST_LINES_BEFORE: usize = 3;
 const LATEST_START: usize = 2049;
 const FIELD_TOO_LONG: Limit = Limit::Fixed("a type or an encoding is named in over 16 KiB");
 const MBOX_LINE: &[u8] = b"From ";
+/// For ClamAV, a header that starts with one of these needs no other field.
+const LONE_FIELDS: [&[u8]; 2] = [b"From: ", b"Received: "];
 /// Two of these make a header a mail's, and so does one of the first two.
 const FIELDS: [&[u8]; 12] = [
     b"mime-version",
@@ -118,8 +120,7 @@ fn is_header(head: &[u8]) -> bool {
                     return true;
                 }
             }
-            // One field is enough for ClamAV, if it comes first.
-            None if is_blank(line) => return seen != 0 && starts_like_mail(head),
+            None if is_blank(line) => return LONE_FIELDS.iter().any(|it| head.starts_with(it)),
             None if number == 0 && !is_mbox || strays > 3 => return false,
             None => strays += usize::from(!matches!(line[0], b' ' | b'\t')),
         }
