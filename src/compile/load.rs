@@ -235,10 +235,6 @@ impl RuleSink for Loader<'_, '_> {
         &mut self.batch.supplement
     }
 
-    fn is_official(&self, file: SourceId) -> bool {
-        self.context.bundle.is_official(file)
-    }
-
     fn skip(&mut self, name: Option<&str>, place: SourceLocation, cause: SkipCause) {
         let skipped = SkipRecord {
             name: name.map(|name| printable(name.as_bytes()).into_owned()),

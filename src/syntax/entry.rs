@@ -40,10 +40,6 @@ impl<'a> SignatureLine<'a> {
         self.sink.supplement(self.place)
     }
 
-    pub(crate) fn is_official(&self) -> bool {
-        self.sink.is_official(self.place.file)
-    }
-
     pub(crate) fn warn(&mut self, message: &str) {
         self.sink.warn(self.place, message);
     }

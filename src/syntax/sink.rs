@@ -19,9 +19,6 @@ pub(crate) trait RuleSink {
     /// Counts an entry of a supplement format as loaded, and gives the supplement to add it to.
     fn supplement(&mut self, place: SourceLocation) -> &mut Supplement;
 
-    /// Whether the file came out of a `.cvd` or `.cld` file.
-    fn is_official(&self, file: SourceId) -> bool;
-
     /// Counts a signature that cannot be used.
     fn skip(&mut self, name: Option<&str>, place: SourceLocation, cause: SkipCause);
 

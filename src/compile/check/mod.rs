@@ -176,10 +176,6 @@ impl RuleSink for Checker<'_> {
         &mut self.supplement
     }
 
-    fn is_official(&self, file: SourceId) -> bool {
-        self.bundle.is_official(file)
-    }
-
     fn skip(&mut self, name: Option<&str>, place: SourceLocation, cause: SkipCause) {
         self.result.signatures += u64::from(name.is_some());
         self.add(name, place, Diagnostic::skipped(&cause, place.into()));

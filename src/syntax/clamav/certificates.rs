@@ -34,7 +34,6 @@ pub(super) fn parse(entry: &mut SignatureLine<'_>) -> Parsed<()> {
     let flag = |field| containers::flag(field, "`0` or `1`");
     let rule = CertificateRule {
         name: entry.name.as_deref().unwrap_or_default().to_owned(),
-        is_official: entry.is_official(),
         is_trusted: flag(trusted)?,
         subject: sha1(subject)?,
         serial: serial.map(sha1).transpose()?,

@@ -47,7 +47,6 @@ impl Usages {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct CertificateRule {
     pub(crate) name: String,
-    pub(crate) is_official: bool,
     pub(crate) is_trusted: bool,
     /// The SHA-1 of the subject's name, without its tag and length.
     pub(crate) subject: [u8; 20],
