@@ -3,6 +3,7 @@
 use super::Settings;
 use super::gravity::sort_gravest_first;
 use crate::content::Container;
+use crate::database::{Database, Fault};
 use crate::engine::{Cause, Detail, Detection, Reason};
 use crate::scan::Report;
 
@@ -31,6 +32,18 @@ impl Settings {
             names.sort_by_key(|name| !is_guess(name));
         }
         names
+    }
+
+    /// How many signatures there are, less the rules that ClamAV would not have loaded.
+    pub(crate) fn signature_count(&self, database: &Database) -> Result<u64, Fault> {
+        let mut count = database.signature_count();
+        if !(self.phishing_signatures && self.include_pua.is_empty() && self.exclude_pua.is_empty())
+        {
+            for id in database.rules_in_use()? {
+                count = count.saturating_sub((!self.wants(&database.decode_rule(id)?.name)).into());
+            }
+        }
+        Ok(count)
     }
 
     /// Whether ClamAV would have loaded the signature of this name.

@@ -54,14 +54,14 @@ impl Database {
         most: usize,
     ) -> Result<(Ranking<u64>, Ranking<Duration>), Fault> {
         let mut hits = Vec::new();
-        for id in 0..self.catalog().rules.len() as RuleId {
+        for id in self.rules_in_use()? {
             let mut sum = 0;
             for pattern in self.decode_rule(id)?.patterns {
                 let hint = self.decode_pattern(pattern)?.hint;
                 sum +=
                     hint.iter().chain([&pattern]).filter_map(|id| costs.hits.get(id)).sum::<u64>();
             }
-            hits.extend((sum > 0 && !self.is_retired(id)?).then_some((id, sum)));
+            hits.extend((sum > 0).then_some((id, sum)));
         }
         let deciding = costs.deciding.iter().map(|(&id, &time)| (id, time)).collect();
         Ok((self.rank(hits, most)?, self.rank(deciding, most)?))

@@ -40,9 +40,9 @@ impl Database {
     /// Every signature of this name.
     pub(crate) fn describe(&self, name: &str) -> Result<Vec<Description>, Fault> {
         let mut found = Vec::new();
-        for id in 0..self.catalog().rules.len() as RuleId {
+        for id in self.rules_in_use()? {
             let rule = self.decode_rule(id)?;
-            if rule.name == name && !self.is_retired(id)? {
+            if rule.name == name {
                 found.push(self.describe_rule(id, &rule)?);
             }
         }

@@ -74,7 +74,7 @@ impl Catalog {
 
 /// These decode a record without keeping it.
 impl Database {
-    pub(super) fn decode_rule(&self, id: RuleId) -> Result<RuleRecord, Fault> {
+    pub(crate) fn decode_rule(&self, id: RuleId) -> Result<RuleRecord, Fault> {
         let (mut rule, shift) = self.decode(&self.catalog().rules, id)?;
         rule.patterns.iter_mut().for_each(|id| *id = id.wrapping_add(shift.pattern));
         Ok(rule)
@@ -109,7 +109,14 @@ impl Database {
         Ok(pattern)
     }
 
-    pub(crate) fn is_retired(&self, rule: RuleId) -> Result<bool, Fault> {
+    /// The numbers of all rules but those that an update has retired.
+    #[cfg(feature = "cli")]
+    pub(crate) fn rules_in_use(&self) -> Result<Vec<RuleId>, Fault> {
+        let ids = 0..self.catalog().rules.len() as RuleId;
+        ids.filter_map(|id| self.is_retired(id).map(|it| (!it).then_some(id)).transpose()).collect()
+    }
+
+    fn is_retired(&self, rule: RuleId) -> Result<bool, Fault> {
         self.catalog().retired_rules.contains(self.envelope(), rule)
     }
 

@@ -84,6 +84,11 @@ impl Console {
     /// To standard error and the log.
     pub(super) fn tell(&mut self, text: &[u8]) {
         self.write_log(&line(text, true));
+        self.tell_unlogged(text);
+    }
+
+    /// To standard error only.
+    pub(super) fn tell_unlogged(&self, text: &[u8]) {
         tell(&line(text, false));
     }
 

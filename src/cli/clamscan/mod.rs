@@ -81,14 +81,14 @@ fn scan_all(
     console: &mut Console,
     summary: &mut Summary,
 ) -> u8 {
-    let database = match signatures::load(arguments, console) {
-        Ok(database) => database,
+    let (database, count) = match signatures::load(arguments, console) {
+        Ok(loaded) => loaded,
         Err(error) => {
             console.error(error);
             return Exit::Trouble as u8;
         }
     };
-    summary.signatures = database.signature_count();
+    summary.signatures = count;
     let targets = match targets(arguments, console) {
         Ok(targets) => targets,
         Err(status) => return status,

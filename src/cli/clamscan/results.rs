@@ -66,7 +66,10 @@ impl Results<'_> {
             Step::Missing(error) => {
                 self.summary.has_missed_a_path = true;
                 let error = error.to_string();
-                self.console.tell(&about(path, error.split(" (os error").next().unwrap_or(&error)));
+                self.console.tell_unlogged(&about(
+                    path,
+                    error.split(" (os error").next().unwrap_or(&error),
+                ));
                 self.console.warn(about(path, "Can't access file"));
             }
             Step::UnreadableFolder => {

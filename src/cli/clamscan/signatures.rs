@@ -17,7 +17,11 @@ const MOST_NAMED: usize = 10;
 /// clamscan warns of a daily database that is older than this.
 const WEEK: Duration = Duration::from_secs(7 * 24 * 3600);
 
-pub(super) fn load(arguments: &Arguments, console: &mut Console) -> Result<Database, Failure> {
+/// The database, and how many signatures clamscan would count in it.
+pub(super) fn load(
+    arguments: &Arguments,
+    console: &mut Console,
+) -> Result<(Database, u64), Failure> {
     let days = arguments.max_database_age;
     if days > 0 && arguments.databases.iter().any(|path| is_outdated(path, days)) {
         return Err(format!("Virus database is older than {days} days!").into());
@@ -32,7 +36,8 @@ pub(super) fn load(arguments: &Arguments, console: &mut Console) -> Result<Datab
     for warning in warnings(&manifest, arguments.verbose) {
         console.caution(warning);
     }
-    Ok(database)
+    let count = arguments.settings.signature_count(&database).map_err(crate::Error::from)?;
+    Ok((database, count))
 }
 
 /// To clamscan, a folder with no official database at all is outdated too.

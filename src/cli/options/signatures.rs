@@ -14,7 +14,7 @@ use crate::cli::output::counted;
 use crate::cli::terminal::ProgressLine;
 use crate::cli::{Global, compiler_subprocess};
 use crate::compile::Stage;
-use crate::database::{Envelope, Manifest, RuleId};
+use crate::database::{Envelope, Manifest};
 use crate::printable::Printable;
 use crate::reload::{Reloader, included};
 use crate::scan::walk::OwnFiles;
@@ -231,14 +231,11 @@ impl CompilerOptions {
     /// A mistyped selector would otherwise leave rules out in silence.
     pub(crate) fn warn_of_unused_selectors(&self, database: &Database) -> Result<(), Error> {
         let (mut names, mut tags) = (self.rule.clone(), self.tag.clone());
-        for id in 0..database.catalog().rules.len() as RuleId {
-            if names.is_empty() && tags.is_empty() {
-                break;
-            }
-            if database.is_retired(id)? {
-                continue;
-            }
-            let rule = database.rule(id)?;
+        if names.is_empty() && tags.is_empty() {
+            return Ok(());
+        }
+        for id in database.rules_in_use()? {
+            let rule = database.decode_rule(id)?;
             // Only a YARA rule has an origin.
             if rule.details.origin.is_some() {
                 names.retain(|name| name[..] != rule.name[..]);

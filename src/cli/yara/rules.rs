@@ -10,7 +10,7 @@ use super::{Arguments, Refusal, complain};
 use crate::cli::options::YaraFile;
 use crate::compile::RuleText;
 use crate::compile::check::Problem;
-use crate::database::{Fault, Manifest, RuleId, RuleRecord, SkipRecord};
+use crate::database::{Fault, Manifest, RuleRecord, SkipRecord};
 use crate::error::shown;
 use crate::modules::Module;
 use crate::rule::Origin;
@@ -77,12 +77,8 @@ impl Rules {
     }
 
     pub(super) fn order(&self) -> Result<RuleOrder<'_>, Fault> {
-        let mut rules = Vec::new();
-        for id in 0..self.database.catalog().rules.len() as RuleId {
-            if !self.database.is_retired(id)? {
-                rules.push(self.database.rule(id)?);
-            }
-        }
+        let ids = self.database.rules_in_use()?.into_iter();
+        let mut rules = ids.map(|id| self.database.rule(id)).collect::<Result<Vec<_>, _>>()?;
         rules.sort_by_cached_key(|rule| {
             let namespace = rule.details.origin.as_ref().map(|origin| &origin.namespace);
             let place = self.namespaces.iter().position(|given| Some(given) == namespace);
